@@ -1,0 +1,121 @@
+"""CSV, TSV and whitespace text: finding the delimiter, and splitting lines into cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+
+from onc_gym.arrays import Array
+from onc_gym.errors import InputError
+from onc_gym.files.cells import VALUES, Kind, has_names, is_comment, kind_of
+from onc_gym.files.grid import CACHED_GRIDS, HEAD_ROWS, WHITESPACE, Grid
+from onc_gym.files.limits import check_cells
+from onc_gym.files.source import Source
+from onc_gym.files.table import read_table
+from onc_gym.files.text import decode
+
+_ONE_COLUMN = "\0"  # Decoded text never has this character.
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, _ONE_COLUMN)  # The first wins a tie.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 100, 2000
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_WORD = re.compile(r'"([^"]*)"|((?:(?:#+|%+|//)\s+)?\S+)')
+
+
+def read_delimited(content: bytes, source: Source) -> Array:
+    """The numbers of a text table."""
+    text = decode(content, source.encoding, source.names)
+    delimiter = source.delimiter
+    if declared := _DECLARATION.match(text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    return read_table(_split(text, delimiter or _detect(text, source)), source)
+
+
+@lru_cache(maxsize=CACHED_GRIDS)  # Keyed by the text itself, so it cannot go stale.
+def _split(text: str, delimiter: str) -> Grid:
+    check_cells(text.count("\n") + (0 if delimiter == WHITESPACE else text.count(delimiter)))
+    return Grid.of(_rows(text.split("\n"), delimiter), delimiter)
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if '"' in line and delimiter != WHITESPACE and not is_comment(line):
+            row = _quoted_row(number, line, (line for _, line in numbered), delimiter)
+        else:
+            row = _fields(line, delimiter)
+        if "".join(row).strip() or line == '""':  # How pandas writes a lone missing value.
+            yield number, row
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    if delimiter == WHITESPACE:
+        if '"' in line or is_comment(line.lstrip()):  # The "#" of "# x y" is not a column.
+            return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return line.split()
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _quoted_row(number: int, line: str, following: Iterator[str], delimiter: str) -> list[str]:
+    """A row with quotes, inside which it may go on over the following lines."""
+    lines = (f"{part}\n" for part in chain([line], following))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        row = next(reader)
+        if reader.line_num == 1 or not _swallows_rows(row, delimiter):
+            return row
+    except csv.Error:
+        if reader.line_num == 1 and line.count('"') % 2 == 0:
+            return _fields(line, delimiter)
+    raise InputError(f'row {number} opens a quote (") and does not close it; close or delete it')
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    inner = (line.split(delimiter) for cell in row for line in cell.split("\n")[1:])
+    return any(len(fields) >= len(row) and _count_values(fields) for fields in inner)
+
+
+def _count_values(row: Iterable[str]) -> int:
+    return sum(kind_of(cell.strip()) in VALUES for cell in row)
+
+
+def _detect(text: str, source: Source) -> str:
+    """The delimiter that best turns the top of the file into the wanted names and numbers."""
+    head = [line[0] for line in islice(re.finditer(r"(?m)^.*\S.*", text), HEAD_ROWS)]
+    plain = [line[:_SAMPLE_CHARACTERS] for line in head if not is_comment(line.lstrip())]
+    samples = {d: [_fields(line, d) for line in plain[-_SAMPLE_LINES:]] for d in _DELIMITERS}
+    rows_of_numbers = {
+        d: sum((len(row) > 1 or d == _ONE_COLUMN) and _count_values(row) > 0 for row in rows)
+        for d, rows in samples.items()
+    }
+    candidates = [d for d in _DELIMITERS if 2 * rows_of_numbers[d] >= max(rows_of_numbers.values())]
+    if candidates[0] in "\t;|":
+        candidates = [d for d in candidates if d != WHITESPACE]
+    if source.decimal == ",":
+        candidates.sort(key=lambda d: d == ",")
+
+    def merit(delimiter: str) -> tuple[bool, float]:
+        cells = [cell for row in samples[delimiter] for cell in row if re.search(r"\d", cell)]
+        named = any(has_names(_fields(line, delimiter), source.names) for line in head[:200])
+        return named, _count_values(cells) / max(len(cells), 1)
+
+    best = max(candidates, key=merit)
+    return _ONE_COLUMN if best == "," and _has_decimal_commas(plain, source) else best
+
+
+def _has_decimal_commas(lines: list[str], source: Source) -> bool:
+    """Whether lines like "1,5" are one column, as a single name above them suggests."""
+    kinds = [kind_of(line.strip()) for line in lines]
+    start = kinds.index(Kind.NUMBER) if Kind.NUMBER in kinds else 0
+    if start == 0 or any("," in line for line in lines[:start][-2:]):
+        return False
+    if any(kind is not Kind.NUMBER for kind in kinds[start:]):
+        return False
+    if source.names:
+        return True
+    raise InputError(
+        f"{lines[start].strip()!r} under {lines[start - 1].strip()!r} could be one number or two; "
+        'set decimal = "," for one column, or delimiter = "," for two'
+    )

@@ -1,0 +1,206 @@
+"""Which row of a grid is the header, and which rows are data.
+
+A row is skipped only when it is plainly not data. One that might be is kept, so that its bad cell
+is reported and no time step goes missing.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from onc_gym.arrays import Array
+from onc_gym.errors import InputError, unknown
+from onc_gym.files.cells import VALUES, Kind, has_names, is_unit, kind_of, simplify
+from onc_gym.files.grid import HEAD_ROWS, WHITESPACE, Grid
+from onc_gym.files.source import Source
+
+_HEAD_COLUMNS = 100
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid with the indices of its header, if it has one, and of its data rows."""
+
+    grid: Grid
+    header: int | None
+    rows: Array
+
+    def name(self, column: int) -> str:
+        """What the header calls a column."""
+        return "" if self.header is None else str(self.grid.cells[self.header, column])
+
+    def describe(self, column: int) -> str:
+        """A column as the user sees it."""
+        name = self.name(column)
+        return f"column {self.grid.column_label(column)}" + (f" ({name!r})" if name else "")
+
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column."""
+        return list(self.grid.cells[self.rows[:HEAD_ROWS], column].tolist())
+
+    def holds_timestamps(self, column: int) -> bool:
+        """Whether a column is mostly dates or times."""
+        cells = self.grid.cells[self.rows[:20], column].tolist()
+        return 2 * sum(kind_of(cell) is Kind.TIMESTAMP for cell in cells) > len(cells)
+
+
+def find_layout(grid: Grid, source: Source) -> Layout:
+    """Find the header and the data, as far as `source` does not state them."""
+    header = None
+    if source.header_row:
+        header = grid.index(source.header_row)
+        if source.header_row not in grid.numbers:
+            raise InputError(f"header_row = {source.header_row}, but that row is blank")
+    top = grid.index(source.first_row or (source.header_row or 0) + 1)
+    end = grid.index(source.last_row + 1) if source.last_row else len(grid.cells)
+    body = top + np.flatnonzero(~grid.comments[top:end])
+    head = _Head(grid, body[:HEAD_ROWS].tolist())
+
+    if header is None and source.names:
+        header = head.header_with(source.names, before=top if source.first_row else None)
+    if source.first_row:
+        start = top
+    elif header is not None:
+        start = head.first_below(header)
+    else:
+        header, start = head.guess()
+    rows = body[body >= start]
+    if not len(rows):
+        raise InputError("has no rows of numbers below its header")
+    return Layout(grid, header, rows)
+
+
+class _Head:
+    """The top rows of a grid, measured against the pattern of its typical row of data."""
+
+    def __init__(self, grid: Grid, rows: list[int]) -> None:
+        self.grid, self.rows = grid, rows
+        self.kinds = {i: [*map(kind_of, grid.cells[i, :_HEAD_COLUMNS].tolist())] for i in rows}
+        patterns = {
+            i: tuple(j for j, kind in enumerate(kinds) if kind in VALUES)
+            for i, kinds in self.kinds.items()
+        }
+        counts = Counter(reversed(patterns.values()))
+        self.columns = max(counts, key=lambda columns: counts[columns] * len(columns), default=())
+        if not self.columns:
+            raise InputError("has no rows of numbers; if it should, set `delimiter` or `first_row`")
+        self.typical = next(i for i in rows if set(patterns[i]) >= set(self.columns))
+        self.dated = Kind.TIMESTAMP in self.kinds[self.typical]
+
+    def header_with(self, names: list[str], before: int | None) -> int:
+        """The row that holds `names`: the last above the data, and a comment only at need."""
+        above = range(self.rows[-1] + 1 if before is None else before)[: 2 * HEAD_ROWS]
+        found = [i for i in above if self._may_name(i) and has_names(self.grid.row(i), names)]
+        if not found:
+            raise InputError(self._missing(names, above))
+        found = [i for i in found if not self.grid.comments[i]] or found
+        return max(
+            (i for i in found if i < self.typical and not self._is_units(i)), default=found[0]
+        )
+
+    def first_below(self, header: int) -> int:
+        """The first row under the header that is not a row of units."""
+        below = (i for i in self.rows if i > header and not self._is_units(i))
+        return next(below, len(self.grid.cells))
+
+    def guess(self) -> tuple[int | None, int]:
+        """The header and the first row of data, when no name says where they are."""
+        labels = [i for i in self.rows if i < self.typical and self._is_label(i)]
+        start = next(i for i in self.rows if i > max(labels, default=-1))
+        if self._counts_columns(start):
+            return start, start + 1
+        headers = [i for i in labels if self._spans(i)]
+        while len(headers) > 1 and self._is_units(labels[-1]):
+            headers = [i for i in headers if i != labels[-1]]
+            labels.pop()
+        if len(headers) > 1 and self._could_be_data(headers[-1], under=headers[-2]):
+            self._refuse_words(headers[-1])
+        if headers:
+            return headers[-1], self.first_below(headers[-1])
+        self._refuse_words(start)
+        commented = start > 0 and self.grid.comments[start - 1] and self._spans(start - 1)
+        return (start - 1 if commented else None), start
+
+    def _cells(self, row: int) -> list[str]:
+        return [str(self.grid.cells[row, j]) for j in self.columns]
+
+    def _may_name(self, row: int) -> bool:
+        return row <= self.typical or Kind.TEXT in self.kinds.get(row, ())
+
+    def _is_label(self, row: int) -> bool:
+        """Words and no values where data has values: a title, a header or units."""
+        kinds = {self.kinds[row][j] for j in self.columns}
+        if kinds == {Kind.EMPTY}:
+            return Kind.TEXT in self.kinds[row]
+        return Kind.TEXT in kinds and kinds.isdisjoint(VALUES)
+
+    def _is_units(self, row: int) -> bool:
+        """No values, and a unit. Dashes could be lost values, unless the time is one as well."""
+        cells = self._cells(row)
+        if any(kind_of(cell) in VALUES for cell in cells):
+            return False
+        return any(map(is_unit, cells)) or (self.dated and set(cells) == {"-"})
+
+    def _spans(self, row: int) -> bool:
+        """Whether a row has the names that a header would. An index column may have none."""
+        cells = self._cells(row)
+        if self.grid.delimiter == WHITESPACE:
+            return bool(self.grid.widths[row] == self.grid.widths[self.typical])
+        return 2 * sum(map(bool, cells)) > len(cells) or (len(cells) == 2 and bool(cells[1]))
+
+    def _could_be_data(self, row: int, under: int) -> bool:
+        """Whether a row under a possible header has too few distinct words to be a second one."""
+        adjacent = self.grid.numbers[row] == self.grid.numbers[under] + 1
+        words = {cell for cell in self._cells(row) if kind_of(cell) is Kind.TEXT}
+        return bool(adjacent) and not self.dated and len(words) < 3
+
+    def _refuse_words(self, row: int) -> None:
+        """Refuse a row with words where data has values: it may be a heading or bad data."""
+        for j in self.columns:
+            if self.kinds[row][j] is Kind.TEXT:
+                number = self.grid.numbers[row]
+                raise InputError(
+                    f"row {number}, column {self.grid.column_label(j)}: {self.grid.cells[row, j]!r} "
+                    f"could be a heading or a bad value; correct it, or set header_row = {number}, "
+                    "or set `first_row` to the first row of numbers"
+                )
+
+    def _counts_columns(self, row: int) -> bool:
+        """Whether a row is 0, 1, 2, ..., the header that pandas gives columns without names."""
+        cells = self.grid.row(row)[: self.grid.extent(row)]
+        indexed = cells[:1] == [""]
+        if not cells or cells[indexed:] != [str(j) for j in range(len(cells) - indexed)]:
+            return False
+        if indexed:
+            return 0 in self.columns
+        below = [self._cells(i)[0] for i in self.rows if i > row]
+        short = len(cells) <= 2 and len(below) <= 1  # Such as the double integrator's matrices.
+        if row > 0 or short or not below or (len(cells) == 1 and not all("." in c for c in below)):
+            return False
+        number = self.grid.numbers[row]
+        raise InputError(
+            f"row {number} ({', '.join(cells[:5])}) could be numbers or the header that pandas "
+            f"writes; set first_row = {number} for numbers, or header_row = {number}"
+        )
+
+    def _missing(self, names: list[str], rows: range) -> str:
+        """Say which name is missing from the row that comes nearest to having them all."""
+        candidates = [i for i in rows if i < self.typical]
+
+        def nearness(row: int) -> tuple[int, bool, bool, int]:
+            cells = [simplify(cell) for cell in self.grid.row(row)]
+            close = sum(bool(get_close_matches(simplify(name), cells)) for name in names)
+            return close, self._spans(row), not self._is_units(row), row
+
+        if not candidates:
+            return (
+                f"has no header, so no column {names[0]!r}; give positions, as in columns = [1, 2]"
+            )
+        row = max(candidates, key=nearness)
+        cells = [cell for cell in self.grid.row(row) if cell]
+        missing = next(name for name in names if not has_names(cells, [name]))
+        may_be_garbled = self.grid.delimiter and not "".join(cells).isascii()
+        advice = " (if the names look garbled, set `encoding`)" if may_be_garbled else ""
+        return f"row {self.grid.numbers[row]}: {unknown('column', missing, cells)}{advice}"
