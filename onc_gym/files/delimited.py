@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
+from statistics import mode
 
 from onc_gym.arrays import Array
 from onc_gym.errors import InputError
@@ -16,8 +17,10 @@ from onc_gym.files.table import read_table
 from onc_gym.files.text import decode
 
 _ONE_COLUMN = "\0"  # Decoded text never has this character.
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, _ONE_COLUMN)  # The first wins a tie.
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 100, 2000
+_ALIGNED = "  "  # Two or more spaces, so that a name or a timestamp may have one inside.
+_SPACES = (WHITESPACE, _ALIGNED)
+_DELIMITERS = ("\t", ";", "|", ",", *_SPACES, _ONE_COLUMN)  # The first wins a tie.
+_NAME_LINES, _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 100, 2000
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _WORD = re.compile(r'"([^"]*)"|((?:(?:#+|%+|//)\s+)?\S+)')
 
@@ -33,14 +36,14 @@ def read_delimited(content: bytes, source: Source) -> Array:
 
 @lru_cache(maxsize=CACHED_GRIDS)  # Keyed by the text itself, so it cannot go stale.
 def _split(text: str, delimiter: str) -> Grid:
-    check_cells(text.count("\n") + (0 if delimiter == WHITESPACE else text.count(delimiter)))
-    return Grid.of(_rows(text.split("\n"), delimiter), delimiter)
+    check_cells(text.count("\n") + (0 if delimiter in _SPACES else text.count(delimiter)))
+    return Grid.of(_rows(text.split("\n"), delimiter), delimiter[0])
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
-        if '"' in line and delimiter != WHITESPACE and not is_comment(line):
+        if '"' in line and delimiter not in _SPACES and not is_comment(line):
             row = _quoted_row(number, line, (line for _, line in numbered), delimiter)
         else:
             row = _fields(line, delimiter)
@@ -49,6 +52,8 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
+    if delimiter == _ALIGNED:
+        return re.split(r"\s{2,}|\t", line.strip())
     if delimiter == WHITESPACE:
         if '"' in line or is_comment(line.lstrip()):  # The "#" of "# x y" is not a column.
             return [quoted or bare for quoted, bare in _WORD.findall(line)]
@@ -92,14 +97,17 @@ def _detect(text: str, source: Source) -> str:
     }
     candidates = [d for d in _DELIMITERS if 2 * rows_of_numbers[d] >= max(rows_of_numbers.values())]
     if candidates[0] in "\t;|":
-        candidates = [d for d in candidates if d != WHITESPACE]
+        candidates = [d for d in candidates if d not in _SPACES]
     if source.decimal == ",":
         candidates.sort(key=lambda d: d == ",")
 
-    def merit(delimiter: str) -> tuple[bool, float]:
+    def merit(delimiter: str) -> tuple[bool, bool, float]:
+        """Whether it shows the names, whether they fit the rows, and its share of clean values."""
+        rows = (_fields(line, delimiter) for line in head[:_NAME_LINES] if source.names)
+        headers = {len(row) for row in rows if has_names(row, source.names)}
+        fits = mode([len(row) for row in reversed(samples[delimiter])] or [0]) in headers
         cells = [cell for row in samples[delimiter] for cell in row if re.search(r"\d", cell)]
-        named = any(has_names(_fields(line, delimiter), source.names) for line in head[:200])
-        return named, _count_values(cells) / max(len(cells), 1)
+        return bool(headers), fits, _count_values(cells) / max(len(cells), 1)
 
     best = max(candidates, key=merit)
     return _ONE_COLUMN if best == "," and _has_decimal_commas(plain, source) else best
@@ -111,7 +119,7 @@ def _has_decimal_commas(lines: list[str], source: Source) -> bool:
     start = kinds.index(Kind.NUMBER) if Kind.NUMBER in kinds else 0
     if start == 0 or any("," in line for line in lines[:start][-2:]):
         return False
-    if any(kind is not Kind.NUMBER for kind in kinds[start:]):
+    if any("," in line and kind_of(line.strip()) is not Kind.NUMBER for line in lines[start:]):
         return False
     if source.names:
         return True

@@ -19,7 +19,7 @@ TYPED = "\x02"
 """Starts the text of a cell that a workbook stores as a number, whatever the locale."""
 
 _TEXT = np.dtypes.StringDType()
-_BLOCK_ROWS = 2000
+_BLOCK_ROWS = 200  # Few enough that the garbage collector rarely wakes.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Grid:
             widths += [len(row) for _, row in block]
             width = max(width, *widths[-len(block) :])
             check_cells(len(numbers) * width)
-            padded = [row + [""] * (width - len(row)) for _, row in block]
+            padded = [row if len(row) == width else _pad(row, width) for _, row in block]
             blocks.append(np.strings.strip(np.array(padded, dtype=_TEXT)))
 
         cells = np.zeros((len(numbers), width), dtype=_TEXT)
@@ -78,3 +78,7 @@ class Grid:
         from openpyxl.utils import get_column_letter
 
         return get_column_letter(column + 1)
+
+
+def _pad(row: list[str], width: int) -> list[str]:
+    return row + [""] * (width - len(row))

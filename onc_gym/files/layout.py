@@ -61,7 +61,7 @@ def find_layout(grid: Grid, source: Source) -> Layout:
     if header is None and source.names:
         header = head.header_with(source.names, before=top if source.first_row else None)
     if source.first_row:
-        start = top
+        header, start = (head.header_above(top) if header is None else header), top
     elif header is not None:
         start = head.first_below(header)
     else:
@@ -100,6 +100,16 @@ class _Head:
             (i for i in found if i < self.typical and not self._is_units(i)), default=found[0]
         )
 
+    def header_above(self, start: int) -> int | None:
+        """The nearest row above the data that has a name for each column, if one does."""
+        width = self.grid.extent(self.typical)
+        for i in range(start)[::-1][:HEAD_ROWS]:
+            kinds = [kind_of(cell) for cell in self._cells(i)]
+            named = kinds[-1] is Kind.TEXT and set(kinds[1:]) <= {Kind.TEXT}
+            if named and self.grid.extent(i) == width and not self._is_units(i):
+                return i
+        return None
+
     def first_below(self, header: int) -> int:
         """The first row under the header that is not a row of units."""
         below = (i for i in self.rows if i > header and not self._is_units(i))
@@ -127,7 +137,7 @@ class _Head:
         return [str(self.grid.cells[row, j]) for j in self.columns]
 
     def _may_name(self, row: int) -> bool:
-        return row <= self.typical or Kind.TEXT in self.kinds.get(row, ())
+        return row < self.typical or Kind.TEXT in self.kinds.get(row, ())
 
     def _is_label(self, row: int) -> bool:
         """Words and no values where data has values: a title, a header or units."""
@@ -137,32 +147,36 @@ class _Head:
         return Kind.TEXT in kinds and kinds.isdisjoint(VALUES)
 
     def _is_units(self, row: int) -> bool:
-        """No values, and a unit. Dashes could be lost values, unless the time is one as well."""
+        """No values, and a unit. Dashes count as units only in a row that lacks its time."""
         cells = self._cells(row)
         if any(kind_of(cell) in VALUES for cell in cells):
             return False
-        return any(map(is_unit, cells)) or (self.dated and set(cells) == {"-"})
+        return any(map(is_unit, cells)) or (self.dated and set(cells) - {""} == {"-"})
 
     def _spans(self, row: int) -> bool:
         """Whether a row has the names that a header would. An index column may have none."""
         cells = self._cells(row)
         if self.grid.delimiter == WHITESPACE:
             return bool(self.grid.widths[row] == self.grid.widths[self.typical])
-        return 2 * sum(map(bool, cells)) > len(cells) or (len(cells) == 2 and bool(cells[1]))
+        count = sum(map(bool, cells))
+        if self.grid.delimiter and count > 1 and self.grid.numbers[row] + 1 in self.grid.numbers:
+            return True  # Even if the rows below are wider, as unquoted decimal commas make them.
+        return 2 * count > len(cells) or (len(cells) == 2 and bool(cells[1]))
 
     def _could_be_data(self, row: int, under: int) -> bool:
         """Whether a row under a possible header has too few distinct words to be a second one."""
-        adjacent = self.grid.numbers[row] == self.grid.numbers[under] + 1
+        unbroken = self.grid.numbers[row] - self.grid.numbers[under] == row - under
+        timeless = self.dated and row == under + 1
         words = {cell for cell in self._cells(row) if kind_of(cell) is Kind.TEXT}
-        return bool(adjacent) and not self.dated and len(words) < 3
+        return bool(unbroken) and not timeless and len(words) < 3
 
     def _refuse_words(self, row: int) -> None:
         """Refuse a row with words where data has values: it may be a heading or bad data."""
         for j in self.columns:
             if self.kinds[row][j] is Kind.TEXT:
-                number = self.grid.numbers[row]
+                number, cell = self.grid.numbers[row], self.grid.cells[row, j]
                 raise InputError(
-                    f"row {number}, column {self.grid.column_label(j)}: {self.grid.cells[row, j]!r} "
+                    f"row {number}, column {self.grid.column_label(j)}: {cell!r} "
                     f"could be a heading or a bad value; correct it, or set header_row = {number}, "
                     "or set `first_row` to the first row of numbers"
                 )
@@ -196,7 +210,8 @@ class _Head:
 
         if not candidates:
             return (
-                f"has no header, so no column {names[0]!r}; give positions, as in columns = [1, 2]"
+                f"has no header, so no column {names[0]!r}; give positions, as in "
+                "columns = [1, 2], or set `header_row`"
             )
         row = max(candidates, key=nearness)
         cells = [cell for cell in self.grid.row(row) if cell]

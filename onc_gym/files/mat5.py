@@ -19,7 +19,7 @@ from onc_gym.files.limits import check_bytes, check_shape
 _HEADER_BYTES, _TAG_BYTES, _PEEK_BYTES = 128, 8, 1024
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 4, 5, 16, 17
+_CHAR, _SPARSE, _FUNCTION, _OPAQUE = 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
 
 
@@ -97,8 +97,8 @@ def _check_matrix(data: memoryview, order: str) -> None:
         shape = [size for (size,) in struct.iter_unpack(f"{order}I", parts[1][1])]
         if kind != _SPARSE:  # A sparse field costs nothing unless it is the one that is read.
             check_shape(shape)
-        if len(shape) < 2 or (kind == _CELL and prod(shape) > len(parts)):
-            raise ValueError("an array has an impossible shape")
+        if len(shape) < 2 or (kind != _SPARSE and prod(shape) > len(data)):
+            raise ValueError("an array's shape does not fit its data")
     if _CHAR <= kind < _FUNCTION:
         expected = 4 + 2 * (kind == _SPARSE) + bool(flags & _COMPLEX_FLAG)
         if len(parts) < expected or any(code == _MATRIX for code, _ in parts):

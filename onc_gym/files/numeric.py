@@ -26,8 +26,10 @@ def choose(name: str | None, known: Collection[str], what: str = "variable") -> 
 def densify(matrix: Any) -> Array:
     """A scipy sparse matrix as an array, if it is not too large."""
     check_shape(matrix.shape)
-    if matrix.format != "coo":
-        matrix.check_format(full_check=True)  # `toarray` trusts the indices.
+    if matrix.format != "coo":  # `toarray` trusts the indices, and crashes on bad ones.
+        matrix.check_format(full_check=True)
+        if np.any(np.diff(matrix.indptr) < 0):
+            raise ValueError("the columns of a sparse matrix overlap")
     return np.asarray(matrix.toarray())
 
 

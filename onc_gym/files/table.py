@@ -58,11 +58,14 @@ def _check_widths(layout: Layout) -> None:
         advice = "look for a missing cell or name, or a number with a comma that is not in quotes"
     if odd.any():
         at = int(odd.argmax())
+        escape = _range_advice(layout, at)
+        if odd.all():
+            escape = f", or give positions in `columns` and set first_row = {grid.numbers[rows[0]]}"
         shared = min(grid.widths[rows[at]], grid.widths[model])
         raise InputError(
             f"row {grid.numbers[rows[at]]} has {grid.widths[rows[at]]} columns and row "
             f"{grid.numbers[model]} has {grid.widths[model]}, so column {shared + 1} is "
-            f"in doubt; {advice}{_range_advice(layout, at)}"
+            f"in doubt; {advice}{escape}"
         )
 
 

@@ -31,7 +31,9 @@ _ADVICE = {
 def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file in any common encoding. Every problem is an `InputError`."""
     with naming(path):
-        text = decode(read_bytes(path, MAX_SCENARIO_BYTES))
+        content = read_bytes(path, MAX_SCENARIO_BYTES)
+        text = decode(content)
+        _refuse_garbled(text, content)
         if not text.strip():
             raise InputError("the file is empty; save it again")
         try:
@@ -40,6 +42,18 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError("brackets are nested too deeply") from None
         except ValueError as error:
             raise InputError(_explain(str(error), text)) from None
+
+
+def _refuse_garbled(text: str, content: bytes) -> None:
+    """Refuse text, outside comments, that was read as Windows-1252 but is in no Western script."""
+    for number, line in enumerate(text.split("\n"), 1):
+        for run in re.findall(r"[^\x00-\x7f]{2,}", line.partition("#")[0]):
+            stored = run.encode("cp1252", "replace")
+            guessed = not stored.isascii() and stored in content and run.encode() not in content
+            if guessed and (len(run) > 2 or not run.isalpha()):
+                raise InputError(
+                    f"line {number} is in an unknown encoding ({run!r}); save the file as UTF-8"
+                )
 
 
 def _explain(complaint: str, text: str) -> str:
