@@ -1,0 +1,66 @@
+"""Online non-stochastic control: an environment, hindsight optima and a regret harness.
+
+Importing this package registers `OnlineLinearControl-v0`. The names in `__all__` are the whole
+public interface; each is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from .costs.check import check_cost
+    from .errors import InputError, ScenarioWarning
+    from .harness.conformance import check_agent
+    from .harness.evaluate import evaluate
+    from .problem import Problem
+    from .results import Results, load_results
+    from .rl.regret import RecordRegret
+    from .rl.wrappers import make_rl_env
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "RecordRegret",
+    "Results",
+    "ScenarioWarning",
+    "check_agent",
+    "check_cost",
+    "evaluate",
+    "load_results",
+    "make_rl_env",
+]
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "Problem": "problem",
+    "RecordRegret": "rl.regret",
+    "Results": "results",
+    "ScenarioWarning": "errors",
+    "check_agent": "harness.conformance",
+    "check_cost": "costs.check",
+    "evaluate": "harness.evaluate",
+    "load_results": "results",
+    "make_rl_env": "rl.wrappers",
+}
+
+gymnasium.register(
+    id="OnlineLinearControl-v0",
+    entry_point="onc_gym.env:OnlineLinearControl",
+    vector_entry_point="onc_gym.vector:VectorOnlineLinearControl",
+    # The environment checks the order of calls and its actions itself, at less cost.
+    order_enforce=False,
+    disable_env_checker=True,
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,145 @@
+"""The Gymnasium environment."""
+
+from itertools import repeat
+from math import isfinite
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from .arrays import Array
+from .costs.model import CostFunction
+from .errors import InputError, unknown
+from .scenario import Scenario, ScenarioLike, load_scenario
+from .signals import Past
+from .trial import Block, Source, Trial, floats_a_step, varying
+
+
+def spaces(scenario: Scenario) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+    """The observation space, from the state bound, and the box around the input set."""
+    bound, U = scenario.observation_bound * (1 + 1e-9), scenario.input_set
+    observations = gym.spaces.Box(-bound, bound, (scenario.plant.outputs,), np.float64)
+    return observations, gym.spaces.Box(U.low, U.high, dtype=np.float64)
+
+
+def read_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """`action` as finite float64 numbers of the given shape."""
+    try:
+        u = np.asarray(action)
+        if u.dtype is not _FLOAT:
+            u = u.astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"the action must be real numbers, got {action!r:.80}") from None
+    if u.shape != shape:
+        raise InputError(f"the action has shape {u.shape}, but the plant takes shape {shape}")
+    if not (u.ndim == 1 and isfinite(sum(u.tolist()))) and not np.isfinite(u).all():
+        raise InputError(f"the action is not finite (NaN or infinite): {u}")
+    return u
+
+
+_FLOAT = np.dtype(np.float64)
+
+
+class OnlineLinearControl(gym.Env[Array, Array]):
+    """Step t charges f_t(x_t, u_t), then moves to x_{t+1} = A x_t + B u_t + w_t.
+
+    `scenario` is a built-in name, a path or a dict; other keywords replace its top-level keys.
+    `problem` is what a learner may know. The other attributes are for harnesses, not for agents.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: ScenarioLike = "paper", render_mode: str | None = None, **changes: Any
+    ) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(unknown("render_mode", render_mode, ["rgb_array"]))
+        self.render_mode = render_mode
+        self.scenario = load_scenario(scenario, **changes)
+        self.problem = self.scenario.problem
+        self.observation_space, self.action_space = spaces(self.scenario)
+        self.keep_trial = False  # remember an adaptive adversary's moves, for `trial`
+        self._adaptive = self.scenario.adaptive
+        self._block_size = max(1, min(1024, 2**18 // floats_a_step(self.scenario)))
+        self._action_shape = (self.scenario.plant.m,)
+        self._source: Source | None = None
+        self._left = 0
+        self._film: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        plant = self.scenario.plant
+        self._source = Source.from_generator(self.scenario, self.np_random)
+        self._left = self.scenario.horizon
+        self._rows: list[tuple[Array, ...]] = []
+        self._kept: list[tuple[int, Block]] = []
+        self._noise = None if plant.C is None else self._source.noise()
+        self.state = plant.x0.copy()
+        self._observation = self.state if self._noise is None else self._measure()
+        self._last = np.zeros(plant.m), np.zeros(plant.outputs)
+        if self.render_mode is not None:
+            from .rendering import Film
+
+            self._film = Film(self.scenario)
+        return self._observation.copy(), {}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._left:
+            when = "before reset" if self._source is None else "after the episode has ended"
+            raise ResetNeeded(f"step was called {when}; call env.reset() first")
+        scenario, problem, y = self.scenario, self.problem, self._observation
+        u = problem.input_set.project(read_action(action, self._action_shape))
+        row = (self._rows or self._draw())[-1]
+        parameters = row[2:]
+        value, grad_x, grad_u = scenario.cost.evaluate(parameters, y, u)
+        cost = float(value)
+
+        info: dict[str, Any] = {"cost": cost, "input": u}
+        if problem.feedback != "bandit":
+            info["grad_x"], info["grad_u"] = grad_x, grad_u
+            if problem.feedback == "full":
+                info["cost_function"] = CostFunction(scenario.cost, parameters, len(u))
+        if self._adaptive:
+            self._last = u.copy(), grad_x.copy()
+        if self._film is not None:
+            self._film.add(y, u, cost, parameters)
+
+        self._rows.pop()
+        self._left -= 1
+        self.state = scenario.plant.advance(self.state, u, row[0])
+        self._observation = self.state if self._noise is None else self._measure()
+        return self._observation.copy(), -cost, False, not self._left, info
+
+    def _draw(self) -> list[tuple[Array, ...]]:
+        """Refill the coming steps, last first."""
+        assert self._source is not None
+        if self._adaptive:
+            count, block = self._source.draw(1, Past(self._observation, *self._last))
+            if self.keep_trial:
+                self._kept.append((count, block))
+        else:
+            count, block = self._source.draw(self._block_size)
+        parts = zip(block, varying(self.scenario), strict=True)
+        self._rows = list(zip(*(p[::-1] if v else repeat(p, count) for p, v in parts), strict=True))
+        return self._rows
+
+    def _measure(self) -> Array:
+        assert self._noise is not None
+        return np.asarray(self.scenario.plant.output(self.state) + self._noise.next())
+
+    def trial(self) -> Trial:
+        """The costs and disturbances of the episode that has just ended."""
+        if self._source is None or self._left:
+            raise RuntimeError("the trial is known only once the episode has ended")
+        if self._adaptive and not self._kept:
+            raise RuntimeError("set keep_trial before an episode with an adaptive adversary")
+        blocks = self._kept or Source(self.scenario, self._source.entropy).blocks()
+        return Trial.join(self.scenario, self.scenario.horizon, blocks)
+
+    def render(self) -> Any:
+        if self.render_mode is not None and self._film is None:
+            raise ResetNeeded("render was called before reset; call env.reset() first")
+        return None if self._film is None else self._film.frame()

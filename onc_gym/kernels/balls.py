@@ -1,0 +1,192 @@
+"""Euclidean and spectral-norm balls, and quadratic programs over products of them.
+
+Kernels that call one another share this file, because numba's cache watches only the caller's.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from ..arrays import Array
+from . import kernel
+
+
+@kernel
+def minimise_on_ball(curvature: Array, slope: Array, radius: float) -> Array:
+    """For each row, the y with ||y|| <= radius that minimises sum(curvature y^2 / 2 + slope y).
+
+    Newton's method on 1 / ||y(mu)|| rises monotonically to the constraint's multiplier mu.
+    """
+    rows, m = slope.shape
+    y = np.zeros((rows, m))
+    for row in range(rows):
+        mu = 0.0
+        for i in range(m):
+            mu = max(mu, abs(slope[row, i]) / radius - curvature[row, i])
+        norm = 0.0
+        for _ in range(100):
+            square = derivative = 0.0
+            for i in range(m):
+                if slope[row, i] != 0.0:
+                    y[row, i] = -slope[row, i] / (curvature[row, i] + mu)
+                    square += y[row, i] ** 2
+                    derivative += y[row, i] ** 2 / (curvature[row, i] + mu)
+            norm = sqrt(square)
+            if norm <= radius * (1 + 1e-15):
+                break
+            mu += (norm / radius - 1) * square / derivative
+        if norm > radius:
+            for i in range(m):
+                y[row, i] *= radius / norm
+    return y
+
+
+@kernel
+def _orthogonalise(flat: Array, at: int, m: int, d: int, work: Array) -> None:
+    """One-sided Jacobi on the m x d block at flat[at:].
+
+    Row i of `work` becomes sigma_i v_i' (d entries), then u_i' (m entries), then sigma_i.
+    """
+    for i in range(m):
+        for k in range(d):
+            work[i, k] = flat[at + i * d + k]
+        for k in range(m):
+            work[i, d + k] = 1.0 if i == k else 0.0
+    for _ in range(30):
+        rotated = False
+        for i in range(m - 1):
+            for j in range(i + 1, m):
+                a = b = c = 0.0
+                for k in range(d):
+                    a += work[i, k] ** 2
+                    b += work[j, k] ** 2
+                    c += work[i, k] * work[j, k]
+                if c * c > 1e-28 * a * b and abs(c) > 1e-30 * (a + b):
+                    rotated = True
+                    half = (b - a) / 2
+                    root = sqrt(half * half + c * c)
+                    tangent = c / (half + root if half >= 0 else half - root)
+                    cosine = 1 / sqrt(1 + tangent * tangent)
+                    for k in range(d + m):
+                        first, second = work[i, k], work[j, k]
+                        work[i, k] = cosine * (first - tangent * second)
+                        work[j, k] = cosine * (second + tangent * first)
+        if not rotated or m == 2:
+            break
+    for i in range(m):
+        square = 0.0
+        for k in range(d):
+            square += work[i, k] ** 2
+        work[i, d + m] = sqrt(square)
+
+
+@kernel
+def _project(flat: Array, radii: Array, m: int, work: Array) -> None:
+    d = len(flat) // (len(radii) * m)
+    for block in range(len(radii)):
+        at, radius = block * m * d, radii[block]
+        square = 0.0
+        for k in range(m * d):
+            square += flat[at + k] ** 2
+        if square <= radius * radius:
+            continue
+        _orthogonalise(flat, at, m, d, work)
+        for k in range(m * d):
+            flat[at + k] = 0.0
+        for s in range(m):
+            sigma = work[s, d + m]
+            shrink = radius / sigma if sigma > radius else 1.0
+            for i in range(m):
+                for k in range(d):
+                    flat[at + i * d + k] += shrink * work[s, d + i] * work[s, k]
+
+
+@kernel
+def project_blocks(M: Array, radii: Array) -> None:
+    """Clip the singular values of each block M[i] to radii[i], in place."""
+    _, m, d = M.shape
+    _project(M.reshape(M.size), radii, m, np.empty((m, d + m + 1)))
+
+
+@kernel
+def _multiply(H: Array, x: Array, g: Array, out: Array) -> None:
+    for i in range(len(x)):
+        total = g[i]
+        for j in range(len(x)):
+            total += H[i, j] * x[j]
+        out[i] = total
+
+
+@kernel
+def minimise_on_blocks(
+    H: Array, g: Array, c: float, x: Array, radii: Array, m: int, tolerance: float, budget: int
+) -> tuple[float, float, int]:
+    """Minimise x'Hx / 2 + g'x + c over blocks of bounded spectral norm, from and into `x`.
+
+    Accelerated projected gradient with restarts and one step size for each block. Returns the
+    value, its Frank-Wolfe gap <grad, x> + sum radius_i ||grad_i||_nuclear, and the steps taken.
+    """
+    p, blocks = len(x), len(radii)
+    size = p // blocks
+    d = size // m
+    work = np.empty((m, d + m + 1))
+    scratch = np.empty((6, p))
+    metric, grad, y, grad_y = scratch[0], scratch[1], scratch[2], scratch[3]
+    new, grad_new = scratch[4], scratch[5]
+    largest = 1e-300
+    for i in range(p):
+        largest = max(largest, H[i, i])
+    for block in range(blocks):
+        diagonal = 1e-12 * largest
+        for i in range(block * size, (block + 1) * size):
+            diagonal = max(diagonal, H[i, i], 1e-6 * abs(g[i]) / (radii[block] + 1e-300))
+        for i in range(block * size, (block + 1) * size):
+            metric[i] = diagonal
+    _multiply(H, x, g, grad)
+    for i in range(p):
+        y[i], grad_y[i] = x[i], grad[i]
+    lipschitz, momentum, value, gap, steps = 1.5, 1.0, c, 0.0, 0
+    while True:
+        if steps % 2 == 0:
+            value, gap = c, 0.0
+            for i in range(p):
+                value += x[i] * (grad[i] + g[i]) / 2
+                gap += x[i] * grad[i]
+            for block in range(blocks):
+                _orthogonalise(grad, block * size, m, d, work)
+                for s in range(m):
+                    gap += radii[block] * work[s, d + m]
+            if not gap > tolerance * abs(value) or steps >= budget:
+                return value, max(gap, 0.0), steps
+        steps += 1
+        for i in range(p):
+            new[i] = y[i] - grad_y[i] / (lipschitz * metric[i])
+        _project(new, radii, m, work)
+        _multiply(H, new, g, grad_new)
+        curved = length = uphill = 0.0
+        for i in range(p):
+            move = new[i] - y[i]
+            curved += move * (grad_new[i] - grad_y[i])
+            length += move * move * metric[i]
+            uphill -= move * (new[i] - x[i]) * metric[i]
+        if curved > lipschitz * length and lipschitz < p:  # no eigenvalue can exceed the trace
+            lipschitz = 1.2 * curved / length
+            continue
+        if uphill > 0:
+            momentum = 1.0
+        following = (1 + sqrt(1 + 4 * momentum * momentum)) / 2
+        beta, momentum = (momentum - 1) / following, following
+        for i in range(p):
+            y[i] = new[i] + beta * (new[i] - x[i])
+            grad_y[i] = grad_new[i] + beta * (grad_new[i] - grad[i])
+            x[i], grad[i] = new[i], grad_new[i]
+
+
+@kernel
+def add_curvature(H: Array, J: Array, HJ: Array) -> None:
+    """H += J' HJ, for J of few rows."""
+    for k in range(len(J)):
+        for i in range(len(H)):
+            weight = J[k, i]
+            for j in range(len(H)):
+                H[i, j] += weight * HJ[k, j]

@@ -1,0 +1,105 @@
+"""Scenarios: from a name, a TOML file or a dict to a checked `Scenario`."""
+
+import tomllib
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+
+from ..errors import InputError, ScenarioWarning, unknown
+from ..schema import Anchored, summarise
+from .resolved import Scenario, resolve
+from .tables import VERSION, Document
+
+__all__ = ["Scenario", "ScenarioLike", "builtin_scenarios", "load_scenario"]
+
+ScenarioLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Scenario
+
+_BUILTIN = Path(__file__).parent / "builtin"
+
+
+def builtin_scenarios() -> dict[str, str]:
+    """The name and description of each built-in scenario."""
+    files = sorted(_BUILTIN.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: tomllib.loads(path.read_text("utf-8"))["description"] for path in files}
+
+
+def load_scenario(scenario: ScenarioLike = "paper", /, **changes: Any) -> Scenario:
+    """Read and check a scenario. `changes` replace top-level keys, or dotted ones within tables."""
+    if isinstance(scenario, Scenario):
+        if not changes:
+            return scenario
+        table, name, label = dict(scenario.written), scenario.name, scenario.name
+    else:
+        table, name, label = _read(scenario, Path(), depth=0)
+    try:
+        table = _replace(table, _anchor(changes, Path()))
+        if isinstance(table.get("version"), int) and table["version"] > VERSION:
+            raise InputError(f"version: {table['version']} needs a newer release of onc-gym")
+        resolved = resolve(Document.model_validate(table), name, table)
+    except (ValidationError, InputError) as error:
+        message = summarise(error) if isinstance(error, ValidationError) else str(error)
+        raise InputError("\n".join(f"{label}: {line}" for line in message.splitlines())) from None
+    for message in resolved.warnings:
+        warnings.warn(f"{label}: {message}", ScenarioWarning, stacklevel=2)
+    return resolved
+
+
+def _read(given: Any, folder: Path, depth: int) -> tuple[dict[str, Any], str, str]:
+    """The table with its `base` merged in, the scenario's name, and how messages call it."""
+    if isinstance(given, Mapping):
+        table, name, label = dict(given), "custom", "scenario"
+    elif isinstance(given, str) and (_BUILTIN / f"{given}.toml") in _BUILTIN.iterdir():
+        table = tomllib.loads((_BUILTIN / f"{given}.toml").read_text("utf-8"))
+        name, label, folder = given, given, _BUILTIN
+    elif isinstance(given, str | PathLike):
+        path = folder / Path(given).expanduser()
+        if not path.suffix and not path.is_file():
+            raise InputError(unknown("scenario", str(given), builtin_scenarios()))
+        from ..files import read_toml
+
+        table, name, label, folder = read_toml(path), path.stem, str(given), path.parent
+    else:
+        raise InputError(f"a scenario is a name, a path or a dict, not {given!r:.60}")
+    base = table.pop("base", None)
+    table = _anchor(table, folder)
+    if base is not None:
+        if depth > 10:
+            raise InputError(f"{label}: base: the scenarios are based on one another in a circle")
+        inherited = _read(base, folder, depth + 1)[0]
+        inherited.pop("name", None)
+        table = _replace(inherited, table)
+    return table, name, label
+
+
+def _anchor(value: Any, folder: Path) -> Any:
+    """Tie each path in a table to its folder, so that tables from several folders can be merged."""
+    if isinstance(value, list) and value and isinstance(value[0], Mapping):
+        return [_anchor(item, folder) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    table = {key: _anchor(item, folder) for key, item in value.items()}
+    if isinstance(table.get("file"), str | PathLike):
+        table["file"] = Anchored(table["file"], folder.absolute())
+    if isinstance(table.get("source"), str):
+        table["source"] = Anchored(table["source"], folder.absolute())
+    return table
+
+
+def _replace(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    table = dict(table)
+    if "system" in changes:  # stated step sizes and radii belong to the plant that they were for
+        table.pop("settings", None)
+    for dotted, value in changes.items():
+        *parents, key = str(dotted).split(".")
+        inner = table
+        for parent in parents:
+            if not isinstance(inner.get(parent, {}), Mapping):
+                raise InputError(f"{dotted}: {parent} is not a table")
+            inner[parent] = dict(inner.get(parent, {}))
+            inner = inner[parent]
+        inner[key] = value
+    return table
