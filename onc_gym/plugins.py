@@ -81,7 +81,9 @@ class Code:
         else:
             if str(folder.resolve()) not in sys.path:
                 sys.path.append(str(folder.resolve()))
-            origin = getattr(_imported(where, lambda: importlib.import_module(where)), "__file__", "")
+            origin = getattr(
+                _imported(where, lambda: importlib.import_module(where)), "__file__", ""
+            )
             path = Path(origin or "")
             depth = where.count(".") + (path.stem == "__init__")
             self.root = path.parents[min(depth, len(path.parents) - 1)] if origin else Path()
@@ -188,8 +190,12 @@ def explain(error: BaseException) -> str:
         return str(error)
     text = " ".join(f"{type(error).__name__}: {error}".split())
     ours = (str(Path(__file__).parent), sys.prefix, sys.base_prefix, "<")
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
-    return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else text
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)
+    ]
+    return (
+        f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else text
+    )
 
 
 class Plugin:

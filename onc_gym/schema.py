@@ -91,7 +91,9 @@ def read_numbers(value: Any) -> Array:
         raise ValueError(f"expected real numbers, got {value!r:.60}{hint}")
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0] + 1 if array.ndim else []
-        raise ValueError(f"must be finite{f', but entry {place.tolist()} is not' if len(place) else ''}")
+        raise ValueError(
+            f"must be finite{f', but entry {place.tolist()} is not' if len(place) else ''}"
+        )
     return array.astype(np.float64, order="C")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from .custom import UserShape
-from .shapes import Shape, Valued, Weighted
+from .shapes import Linear, Shape, Valued, Weighted
 
 On = Literal["state", "input", "both"]
 Charged = tuple[Any, Array, Array]  # a value, and its gradients in the observation and the input
@@ -40,9 +40,15 @@ class Cost:
         return any(term.on != "state" for term in self.terms)
 
     @property
+    def never_negative(self) -> bool:
+        return not any(isinstance(shape, Linear | UserShape) for shape in self._unweighted())
+
+    @property
     def user_shapes(self) -> list[UserShape]:
-        shapes = (t.shape.shape if isinstance(t.shape, Weighted) else t.shape for t in self.terms)
-        return [shape for shape in shapes if isinstance(shape, UserShape)]
+        return [shape for shape in self._unweighted() if isinstance(shape, UserShape)]
+
+    def _unweighted(self) -> list[Shape]:
+        return [t.shape.shape if isinstance(t.shape, Weighted) else t.shape for t in self.terms]
 
     def argument(self, on: On, x: Array, u: Array) -> Array:
         """What a term is charged on."""

@@ -227,7 +227,9 @@ class Document(Table):
     start: int = Field(default=0, ge=0, le=MOST_STEPS)
     feedback: Literal["gradient", "full", "bandit"] = "gradient"
     system: System
-    inputs: Annotated[Any, PlainValidator(by_kind(BallTable, BoxTable, PolytopeTable, default="ball"))]
+    inputs: Annotated[
+        Any, PlainValidator(by_kind(BallTable, BoxTable, PolytopeTable, default="ball"))
+    ]
     disturbance: SignalField = "none"
     noise: SignalField = "none"
     cost: CostField = "quadratic"

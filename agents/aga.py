@@ -1,0 +1,73 @@
+"""The disturbance-action controller that the paper compares with."""
+
+from typing import Any
+
+import numpy as np
+
+from onc_gym.arrays import Array, range_basis
+from onc_gym.dac_class import Radii, check_class
+from onc_gym.problem import Problem
+
+from .parts.arguments import positive
+from .parts.recovery import Disturbances, NaturesOutputs
+from .parts.steps import Largest
+
+
+class Aga:
+    """Online gradient descent on a disturbance-action policy.
+
+        u_t = sum_i M[i] w_{t-1-i}
+        M <- Proj(M - eta grad_M f_t(ideal state, ideal input)), with ||M[i]|| <= radii[i]
+
+    The ideal state is where the present M would have led. Full feedback gives the cost's gradient
+    there; gradient feedback gives it at the observed state. The class defaults to that of `dac`.
+
+    Feedback: gradient, or full. Source: Agarwal, Bullins, Hazan, Kakade and Singh (2019).
+    Guarantee: proved, O(sqrt(T) log T) regret against `dac`, while the inputs stay in U.
+    """
+
+    needs: tuple[str, ...] = ("dynamics", "state", "gradient")
+
+    def __init__(
+        self, step_size: float | None = None, memory: int | None = None, radii: Radii = None
+    ) -> None:
+        check_class(memory, radii)
+        self.step_size = positive("step_size", step_size, zero=True)
+        self.memory, self.radii = memory, radii
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        from .parts.policy import MemoryPolicy
+
+        bounds, width = problem.bounds, range_basis(problem.E).shape[1]
+        self.problem = problem
+        self.policy = MemoryPolicy(problem, self.memory, self.radii, bounds.W, width)
+        self.disturbances = Disturbances(problem.A, problem.B, problem.x0)
+        self.nature = NaturesOutputs(problem.A, problem.B, np.eye(problem.observation_dim))
+        self.unforced = problem.x0
+        self.given = problem.setting("aga", "step_size", self.step_size)
+        self.steepest = Largest(bounds.L * bounds.D)
+        self.eta = 0.0
+
+    def act(self, observation: Array) -> Array:
+        return self.policy.act()
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        policy, applied = self.policy, info["input"]
+        grad_x, grad_u = info["grad_x"], info["grad_u"]
+        if "cost_function" in info:
+            ideal = self.unforced + policy.ideal_response()
+            grad_x, grad_u = info["cost_function"].gradient(ideal, policy.act())
+            self.unforced = self.nature.recover(observation, applied)
+        self.eta = self._step(grad_x, grad_u) if self.given is None else self.given
+        policy.descend(self.eta, policy.gradient(grad_x, grad_u))
+        policy.push(self.disturbances.recover(observation, applied))
+
+    def _step(self, grad_x: Array, grad_u: Array) -> float:
+        if self.eta and self.steepest.stated and self.policy.largest.stated:
+            return self.eta
+        steepest = self.steepest.see(np.concatenate((grad_x, grad_u)))
+        return self.policy.safe_step(steepest, self.problem.horizon, self.problem.input_cost)
+
+    def settings(self) -> dict[str, Any]:
+        radii = self.policy.radii
+        return {"step_size": self.eta, "memory": len(radii), "radii": radii.tolist()}

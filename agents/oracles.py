@@ -1,0 +1,57 @@
+"""Agents that are told the future, through `foresee`, and play a comparator's best policy."""
+
+from typing import Any
+
+import numpy as np
+
+from onc_gym.arrays import Array
+from onc_gym.comparators.convex import Convex, Dac, FixedInput
+from onc_gym.comparators.optimum import optimise
+from onc_gym.dac_class import Radii
+from onc_gym.problem import Problem
+from onc_gym.trial import Trial
+
+
+class _Oracle:
+    comparator: Convex
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.inputs: Array | None = None
+        self.t = 0
+
+    def foresee(self, trial: Trial) -> None:
+        program = self.comparator.program(trial)
+        optimum = optimise(program, "final")
+        if optimum.status != "ok":
+            raise ArithmeticError(f"the best policy was not found: {optimum.status}")
+        self.inputs = program.inputs(optimum.policy)
+
+    def act(self, observation: Array) -> Array:
+        if self.inputs is None:
+            raise RuntimeError("an oracle must be shown the future: run it with onc_gym.evaluate")
+        return np.array(self.inputs[self.t])
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        self.t += 1
+
+
+class FixedInputOracle(_Oracle):
+    """Holds the best constant input in hindsight.
+
+    Feedback: the whole future. Source: the paper's B_u.
+    Guarantee: proved, zero regret against `fixed-input`.
+    """
+
+    def __init__(self) -> None:
+        self.comparator = FixedInput()
+
+
+class DacOracle(_Oracle):
+    """Plays the best disturbance-action policy in hindsight.
+
+    Feedback: the whole future. Source: the paper's B_M.
+    Guarantee: proved, zero regret against `dac` if that policy stays in U.
+    """
+
+    def __init__(self, memory: int | None = None, radii: Radii = None) -> None:
+        self.comparator = Dac(memory, radii)

@@ -1,0 +1,1 @@
+"""What agents are built from: online optimisers, policy classes and disturbance recovery."""

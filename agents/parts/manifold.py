@@ -1,0 +1,49 @@
+"""The steady-state manifold, and the projection onto it."""
+
+import numpy as np
+
+from onc_gym.arrays import Array
+from onc_gym.input_sets import Ball, InputSet
+from onc_gym.plant import steady_state_gain
+from onc_gym.problem import Problem
+
+
+class Manifold:
+    """The points z = S u for u in U. With `paired`, the points (S u, u) of Appendix A."""
+
+    def __init__(self, S: Array, input_set: InputSet, paired: bool) -> None:
+        self.input_set, self.paired = input_set, paired
+        self.S = np.vstack([S, np.eye(input_set.dim)]) if paired else S
+        left, singular, right = np.linalg.svd(self.S, full_matrices=False)
+        singular[singular <= 1e-13 * singular[0]] = 0.0
+        self._inverse = (right.T / np.where(singular > 0, singular, np.inf)) @ left.T
+        self._curvature, self._slope, self._axes = singular[None] ** 2, -(left * singular), right
+        self._gram = self.S.T @ self.S
+
+    @classmethod
+    def of(cls, problem: Problem, input_set: InputSet | None = None) -> "Manifold":
+        """The steady states of the observation: of the outputs, if the state is hidden."""
+        S = steady_state_gain(problem.A, problem.B)
+        S = S if problem.C is None else problem.C @ S
+        return cls(S, input_set or problem.input_set, problem.input_cost)
+
+    def start(self) -> tuple[Array, Array]:
+        return self.project(np.zeros(len(self.S)))
+
+    def gradient(self, info: dict[str, Array]) -> Array:
+        """The part of the feedback that lives in the manifold's space."""
+        return np.concatenate((info["grad_x"], info["grad_u"])) if self.paired else info["grad_x"]
+
+    def project(self, point: Array) -> tuple[Array, Array]:
+        """The nearest z in the state's norm, and a u in U that holds it: B u = (I - A) z."""
+        U = self.input_set
+        u = self._inverse.dot(point)
+        if not U.contains(u):
+            if isinstance(U, Ball):
+                from onc_gym.kernels.balls import minimise_on_ball
+
+                slope = point.dot(self._slope)[None]
+                u = minimise_on_ball(self._curvature, slope, U.radius)[0].dot(self._axes)
+            else:
+                u = U.minimise(self._gram, -point.dot(self.S))
+        return self.S.dot(u), u

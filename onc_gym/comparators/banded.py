@@ -1,0 +1,47 @@
+"""The best input sequence for quadratic costs: barrier steps, each a Riccati recursion."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..trial import varying
+from .barrier import central_path
+from .programs import Program
+from .proof import Solution, certify, cost_and_gradient, idle_cost, within_tolerance
+
+
+class _Banded:
+    def __init__(self, program: Program) -> None:
+        plant, trial = program.plant, program.trial
+        self.program, self.AB = program, np.hstack([plant.A, plant.B])
+        keys = [key for key, _ in trial.scenario.signals]
+        changing = (key for key, v in zip(keys, varying(trial.scenario), strict=True) if v)
+        if not any(key.endswith((".Q", ".R", ".weight")) for key in changing):
+            trial = trial[:1]
+        axes = np.tile(np.eye(plant.n + plant.m), (trial.steps, 1, 1))
+        on_y, on_u = trial.scenario.cost.curvature(
+            trial.parameters, plant.output(axes[..., : plant.n]), axes[..., plant.n :]
+        )
+        self.hessians = np.concatenate([on_y if plant.C is None else on_y @ plant.C, on_u], axis=2)
+
+    def evaluate(self, theta: Array) -> tuple[float, Array]:
+        costs, gradient = cost_and_gradient(self.program, theta)
+        return float(costs.sum()), gradient
+
+    def factor(self, on_inputs: Array, on_blocks: Array) -> Callable[[Array], Array]:
+        from ..kernels import riccati
+
+        factors = riccati.factor(self.AB, self.hessians, np.ascontiguousarray(on_inputs))
+        shape = on_inputs.shape[:2]
+        return lambda right: riccati.solve(self.AB, *factors, right.reshape(shape)).ravel()
+
+
+def solve_banded(program: Program) -> Solution:
+    best, least, scale = np.zeros(program.domain.size), np.inf, idle_cost(program)
+    for theta, value, gap in central_path(_Banded(program), program.domain):
+        if gap < least:
+            best, least = theta, gap
+        if within_tolerance(2 * gap, value, scale):
+            break
+    return certify(program, best)
