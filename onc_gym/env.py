@@ -136,8 +136,9 @@ class OnlineLinearControl(gym.Env[Array, Array]):
             raise RuntimeError("the trial is known only once the episode has ended")
         if self._adaptive and not self._kept:
             raise RuntimeError("set keep_trial before an episode with an adaptive adversary")
-        blocks = self._kept or Source(self.scenario, self._source.entropy).blocks()
-        return Trial.join(self.scenario, self.scenario.horizon, blocks)
+        horizon = self.scenario.horizon
+        blocks = self._kept or Source(self.scenario, self._source.entropy).blocks(horizon)
+        return Trial.join(self.scenario, horizon, blocks)
 
     def render(self) -> Any:
         if self.render_mode is not None and self._film is None:

@@ -63,10 +63,10 @@ class Source:
         self.drawn += count
         return count, block
 
-    def blocks(self) -> Iterator[tuple[int, Block]]:
+    def blocks(self, steps: int) -> Iterator[tuple[int, Block]]:
         most = max(1, 2**18 // floats_a_step(self.scenario))
-        while self.drawn < self.scenario.horizon:
-            yield self.draw(most)
+        while self.drawn < steps:
+            yield self.draw(min(most, steps - self.drawn))
 
 
 _IDLE = np.random.default_rng(0)  # stands in for signals that draw nothing
@@ -99,10 +99,11 @@ class Trial:
     block: Block
 
     @classmethod
-    def draw(cls, scenario: Scenario, seed: int) -> "Trial":
+    def draw(cls, scenario: Scenario, seed: int, steps: int | None = None) -> "Trial":
         """What `env.reset(seed=seed)` leads to, unless an adversary adapts."""
         source = Source.from_generator(scenario, np.random.default_rng(seed))
-        return cls.join(scenario, scenario.horizon, source.blocks())
+        steps = steps or scenario.horizon
+        return cls.join(scenario, steps, source.blocks(steps))
 
     @classmethod
     def join(cls, scenario: Scenario, steps: int, blocks: Iterable[tuple[int, Block]]) -> "Trial":

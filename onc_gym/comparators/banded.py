@@ -5,19 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..trial import varying
+from ..scenario import Scenario
 from .barrier import central_path
 from .programs import Program
 from .proof import Solution, certify, cost_and_gradient, idle_cost, within_tolerance
+
+
+def curvature_varies(scenario: Scenario) -> bool:
+    return any(s.varies and key.endswith((".Q", ".R", ".weight")) for key, s in scenario.signals)
 
 
 class _Banded:
     def __init__(self, program: Program) -> None:
         plant, trial = program.plant, program.trial
         self.program, self.AB = program, np.hstack([plant.A, plant.B])
-        keys = [key for key, _ in trial.scenario.signals]
-        changing = (key for key, v in zip(keys, varying(trial.scenario), strict=True) if v)
-        if not any(key.endswith((".Q", ".R", ".weight")) for key in changing):
+        if not curvature_varies(trial.scenario):
             trial = trial[:1]
         axes = np.tile(np.eye(plant.n + plant.m), (trial.steps, 1, 1))
         on_y, on_u = trial.scenario.cost.curvature(

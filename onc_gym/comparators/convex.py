@@ -12,8 +12,9 @@ from ..dac_class import Radii, check_class, stated_radii, unit_radii
 from ..safety import SafeHolds
 from ..scenario import Scenario
 from ..trial import Trial
+from .banded import curvature_varies
 from .domain import Domain
-from .optimum import Optimum, check_prefixes, optimise
+from .optimum import MOST_CONIC, MOST_DENSE, Optimum, check_prefixes, optimise
 from .programs import Policy, Program, Sequence, Steady
 
 
@@ -30,6 +31,15 @@ class Comparator(ABC):
     def parameters(self, scenario: Scenario) -> int:
         """How many numbers describe a policy of the class, at most."""
         return scenario.plant.m
+
+    def floats(self, scenario: Scenario) -> float:
+        """Roughly how many numbers a solve holds at once, besides the trial."""
+        plant, p = scenario.plant, self.parameters(scenario)
+        size = plant.n + plant.m
+        if scenario.cost.quadratic:
+            return 5 * size * scenario.horizon + 4 * min(p, MOST_DENSE) ** 2 + 12 * p
+        entries = scenario.horizon * size * p
+        return 150 * size * scenario.horizon + (20 * entries if entries <= MOST_CONIC else 12 * p)
 
     @abstractmethod
     def solve(self, trial: Trial) -> Optimum: ...
@@ -85,6 +95,11 @@ class MovingSteadyState(Convex):
 
 class Clairvoyant(Convex):
     """All input sequences in U (dynamic regret)."""
+
+    def floats(self, scenario: Scenario) -> float:
+        size = scenario.plant.n + scenario.plant.m
+        hessian = 4 * size if curvature_varies(scenario) else 0
+        return super().floats(scenario) + scenario.horizon * size * (hessian + 6 * scenario.plant.m)
 
     def program(self, trial: Trial) -> Program:
         return Sequence(trial, Domain(trial.scenario.input_set, trial.steps))

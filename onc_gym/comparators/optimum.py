@@ -18,7 +18,7 @@ from .proof import Solution, certify
 PREFIXES = ("auto", "all", "grid", "final")
 MOST_DENSE = 2000  # parameters, past which no Hessian is formed
 _MOST_DENSE_WORK = 4e11  # multiply-adds to build the Hessian
-_MOST_CONIC = 3e7  # entries in the cvxpy model
+MOST_CONIC = 3e7  # entries in the cvxpy model
 _MOST_SMALL_PROGRAMS = 20_000  # prefixes solved one by one over a box or polytope
 
 
@@ -134,7 +134,7 @@ def _solve(program: Program, provable: bool) -> Solution:
         if found.proved:
             return found
     columns = domain.size if isinstance(program, Policy) else 2 * plant.n + plant.m
-    small = steps * (plant.n + plant.m) * columns <= _MOST_CONIC and domain.width <= 60
+    small = steps * (plant.n + plant.m) * columns <= MOST_CONIC and domain.width <= 60
     if not small or (quadratic and isinstance(program, Policy) and not is_dense(program)):
         return descend(program, 20_000, None if found is None else found.theta).best_with(found)
     found = solve_conic(program).best_with(found)

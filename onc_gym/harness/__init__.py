@@ -1,0 +1,1 @@
+"""From a scenario, agents and comparators to results: planning, running and storing."""

@@ -1,11 +1,29 @@
 """Hot loops compiled with numba. Import a kernel where it is used: numba is slow to load."""
 
+import os
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):
+    """Explains the pause, once, in the one worker that the command line asks to."""
+
+    def on_start(self, event: Any) -> None:
+        if os.environ.pop("_ONC_ANNOUNCE_COMPILING", ""):
+            clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+            print(f"{clear}Compiling numerical code; later runs reuse it.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
 
 
 def kernel(function: F) -> F:

@@ -1,7 +1,7 @@
 """A scenario with its files read, its shapes checked and its bounds worked out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, isfinite
 from typing import Any
 
@@ -55,6 +55,14 @@ class Scenario:
     def seeded(self) -> bool:
         """Whether episodes can differ from seed to seed."""
         return any(signal.seeded for _, signal in self.signals)
+
+    def with_feedback(self, feedback: Any) -> "Scenario":
+        written, document = (
+            {**self.written, "feedback": feedback},
+            self.document.but(feedback=feedback),
+        )
+        problem = replace(self.problem, feedback=feedback)
+        return replace(self, written=written, document=document, problem=problem)
 
     @property
     def warnings(self) -> list[str]:

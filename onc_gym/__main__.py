@@ -1,0 +1,5 @@
+"""`python -m onc_gym` is the `onc` command."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""What the terminal shows. Names are never read as markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from math import isnan
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ..harness.evaluate import Observer
+from ..report.notes import failures, remarks
+from ..results import Results
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
+    """The first `text_columns` are aligned left, and the rest right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for i, name in enumerate(header):
+        table.add_column(
+            Text(name), justify="left" if i < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    _console().print(table)
+    print()
+
+
+class _Bar(Observer):
+    def __init__(self, bar: Progress, label: str) -> None:
+        self._bar, self._task = bar, bar.add_task(label, total=None)
+        self._started = False
+
+    def tell(self, message: str) -> None:
+        self._bar.console.print(message, soft_wrap=True)
+
+    def progress(self, done: int, total: int) -> None:
+        if done and not self._started:
+            self.tell(f"Reusing {done} stored run(s) of {total}.")
+        self._started = True
+        self._bar.update(self._task, completed=done, total=total)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Observer]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    console = _console(stderr=True)
+    with Progress(*columns, TimeElapsedColumn(), console=console, refresh_per_second=4) as bar:
+        observer = _Bar(bar, label)
+        try:
+            yield observer
+        except KeyboardInterrupt:
+            observer.tell("Interrupted. Finished runs are kept, and the same command resumes.")
+            raise
+        except Exception:
+            bar.live.transient = True
+            raise
+
+
+def number(value: float, digits: int = 5) -> str:
+    return "-" if isnan(value) else f"{value:.{digits}g}"
+
+
+def print_results(results: Results) -> None:
+    study, summary = results.study, results.summary()
+    safety = any(not isnan(s.violations) for s in summary)
+    print(f"\n{study.scenario}: T = {study.horizon}, {len(study.seeds)} seed(s)\n")
+    header = ["agent", "comparator", "mean regret", "95% interval", "cost", "gap", "ok"]
+    rows = [
+        [
+            f"{s.agent} [{s.mark}]" if s.mark else s.agent,
+            s.comparator,
+            number(s.regret),
+            "-" if isnan(s.interval) else f"± {s.interval:.3g}",
+            number(s.cost),
+            "no proof" if s.succeeded and isnan(s.relative_gap) else number(s.relative_gap, 1),
+            f"{s.succeeded}/{s.seeds}",
+            *([number(s.violations)] if safety else []),
+        ]
+        for s in summary
+    ]
+    print_table(header + ["violations"] * safety, rows, text_columns=2)
+    for line in (*remarks(results), *failures(results)):
+        print(line)

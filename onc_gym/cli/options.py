@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+
+Scenario = Annotated[str, typer.Argument(help="A built-in name (see onc list) or a TOML file.")]
+Agents = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--agent",
+        metavar="SPEC",
+        help='Such as heb, "heb(step_size=0.01)", my_agent.py:MyAgent or model.zip. Repeatable.',
+    ),
+]
+Seeds = Annotated[int, typer.Option(metavar="N", help="Run the seeds 0 to N - 1.")]
+Horizon = Annotated[int | None, typer.Option(metavar="T", help="Replace the scenario's horizon.")]
+Feedback = Annotated[
+    str | None,
+    typer.Option(metavar="LEVEL", help="Replace its feedback: bandit, gradient or full."),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Replace any key, as in inputs.radius=0.3. Repeatable."
+    ),
+]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use [default: all cores].")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where results go [default: under results/].")
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Fail an episode that takes longer.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+
+
+def scenario_changes(texts: list[str] | None, **named: Any) -> dict[str, Any]:
+    """From `--set KEY=VALUE`, whose value is TOML or else bare text, and from named options."""
+    changes = {}
+    for text in texts or []:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set {text}: write KEY=VALUE")
+        try:
+            changes[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[key.strip()] = value.strip()
+    return changes | {key: value for key, value in named.items() if value is not None}
+
+
+def command_line(name: str) -> str:
+    """The command being run, to be quoted in its report."""
+    arguments = sys.argv[1:]
+    return shlex.join(["onc", name, *(arguments[1:] if arguments[:1] == [name] else arguments)])
+
+
+def default_folder(name: str, fingerprint: str) -> Path:
+    """A changed scenario gets a folder of its own, and an unchanged one resumes."""
+    safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
+    return Path("results", f"{safe}-{fingerprint[:8]}")

@@ -1,0 +1,63 @@
+"""`onc sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from ..harness.runners import make_runner
+from . import options
+
+
+def sweep(
+    agent: Annotated[str, typer.Option(metavar="SPEC", help="The agent to tune.")],
+    grids: Annotated[
+        list[str],
+        typer.Option(
+            "--grid",
+            metavar="NAME=VALUES",
+            help="step_size=0.001,0.01 or, spaced geometrically, step_size=1e-4:1:9. Repeatable.",
+        ),
+    ],
+    scenario: options.Scenario = "paper",
+    comparator: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="What to measure against.")
+    ] = None,
+    tuning_seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Seeds to tune on.")] = 10,
+    seeds: options.Seeds = 20,
+    horizon: options.Horizon = None,
+    feedback: options.Feedback = None,
+    changes: options.Changes = None,
+    jobs: options.Jobs = None,
+    out: options.Out = None,
+    timeout: options.Timeout = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Tune an agent on seeds of their own, plot its sensitivity, and report the best setting."""
+    from ..harness.evaluate import carry_out
+    from ..harness.plan import Plan, default_comparators
+    from ..harness.sweep import FIRST_TUNING_SEED, best, expand, parse_grid, tuning_scenario
+    from ..report.sensitivity import write_sensitivity
+    from ..scenario import load_scenario
+    from .display import print_results, progress_bar
+
+    replaced = options.scenario_changes(changes, horizon=horizon, feedback=feedback)
+    loaded, command = load_scenario(scenario, **replaced), options.command_line("sweep")
+    points = expand(agent, parse_grid(grids))
+    against = comparator or default_comparators(loaded)[0]
+    apart = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + tuning_seeds)
+    reported = Plan(loaded, next(iter(points)), against, seeds).study  # checked before tuning
+    plan = Plan(tuning_scenario(loaded), list(points), against, apart, command)
+    folder = out or options.default_folder(f"sweep-{loaded.name}", reported.fingerprint)
+    with make_runner(jobs, timeout, scheduler, command_line=True) as runner:
+        with progress_bar("tuning") as observer:
+            tuning = carry_out(plan, runner, folder / "tuning", observer)
+        print_results(tuning)
+        write_sensitivity(tuning, points, folder)
+        if (winner := best(tuning)) is None:
+            raise typer.Exit(1)
+        plan = Plan(loaded, winner.agent, against, seeds, command)
+        with progress_bar("best setting") as observer:
+            results = carry_out(plan, runner, folder / "best", observer)
+    print_results(results)
+    print(f"\nThe best setting is {winner.agent}. Results are in {folder}; see sensitivity.png")
+    raise typer.Exit(0 if tuning.ok and results.ok else 1)

@@ -1,0 +1,201 @@
+"""Agents as the harness holds them: found by SPEC or given as objects, built anew for each run."""
+
+import hashlib
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ..arrays import Array
+from ..episode import Agent, is_oracle
+from ..errors import InputError, unknown
+from ..plugins import Code, Spec, explain, object_digest
+from ..problem import Problem
+from ..scenario import Scenario
+
+_SAVED_MODEL = re.compile(r"(.+\.zip)\s*(\(.*\))?", re.IGNORECASE | re.DOTALL)
+
+# What an agent may list in `needs`: whether a scenario offers it, and how to say that it does not.
+NEEDS: dict[str, tuple[Callable[[Scenario], bool], str]] = {
+    "dynamics": (lambda s: s.problem.known_dynamics, "A and B, which the scenario withholds"),
+    "state": (lambda s: s.plant.C is None, "the whole state, and the scenario shows only outputs"),
+    "gradient": (
+        lambda s: s.problem.feedback != "bandit",
+        "gradient feedback, and the scenario gives bandit feedback",
+    ),
+    "full": (lambda s: s.problem.feedback == "full", "full feedback (pass --feedback full)"),
+}
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    """Every agent in the entry-point group `onc_gym.agents`, ours and third parties' alike."""
+    return {point.name: point for point in entry_points(group="onc_gym.agents")}
+
+
+@cache
+def package_digest(package: str) -> str:
+    """Identifies the source of an imported top-level package, or module."""
+    module = sys.modules[package]
+    files = [file for root in getattr(module, "__path__", []) for file in Path(root).rglob("*.py")]
+    if not files and getattr(module, "__file__", None):
+        files = [Path(str(module.__file__))]
+    digest = hashlib.sha256()
+    for file in sorted(files):
+        if file.parent.name not in ("cli", "report"):  # neither can change a number
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def make_key(name: str, *identity: object) -> str:
+    """A folder name: readable, then a hash of all that the run depends on."""
+    digest = hashlib.sha256(repr((package_digest("onc_gym"), *identity)).encode()).hexdigest()
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[-32:]
+    return f"{readable or 'agent'}-{digest[:16]}"
+
+
+class FunctionAgent:
+    """A plain function from observation to action."""
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        self.function = function
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        pass
+
+    def act(self, observation: Array) -> Any:
+        return self.function(observation)
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        pass
+
+
+class Entrant:
+    """Building one checks it. It can be pickled, and carries a user's source with it."""
+
+    def __init__(self, given: Any, label: str | None = None) -> None:
+        self._code: Code | None = None
+        self._pickled: bytes | None = None
+        self._object: Any = None
+        if isinstance(given, str | Path):
+            self.label = label or str(given)
+            self._spec = self._parse(str(given))
+            self.name = self._spec.name if self._code is None else str(given).partition("(")[0]
+        else:
+            self.label = self.name = label or getattr(given, "__name__", type(given).__name__)
+            self._spec = Spec(None, self.name)
+            try:
+                self._pickled = cloudpickle.dumps(given)
+            except Exception:  # it can still run in this process, though not afresh for each seed
+                self._object = given
+        agent = self.build()
+        self.needs = tuple(getattr(agent, "needs", ()))
+        for need in set(self.needs) - NEEDS.keys():
+            raise InputError(f"{self.label}: needs: {unknown('need', need, NEEDS)}")
+        self.oracle = is_oracle(agent)
+        self.mark = "oracle" if self.oracle else str(getattr(agent, "mark", ""))
+        self.pretrains = bool(getattr(agent, "pretrains", False))
+        self.identity = self._identify(given)
+
+    @property
+    def portable(self) -> bool:
+        return self._object is None
+
+    def _parse(self, text: str) -> Spec:
+        if saved := _SAVED_MODEL.fullmatch(text.strip()):
+            spec = Spec.parse(f"model{saved[2] or ''}")
+            return replace(spec, where=".zip", args=(str(Path(saved[1]).absolute()), *spec.args))
+        spec = Spec.parse(text)
+        if spec.where is not None:
+            self._code = Code(spec.where)
+        elif spec.name.endswith(".py"):
+            raise InputError(f"{text}: name the class too, as in {spec.name}:MyAgent")
+        elif spec.name not in registered():
+            raise InputError(unknown("agent", spec.name, registered()))
+        return spec
+
+    def _find(self) -> Any:
+        if self._object is not None:
+            return self._object
+        if self._pickled is not None:
+            return cloudpickle.loads(self._pickled)
+        if self._code is not None:
+            return self._code.load(self._spec.name)
+        if self._spec.where == ".zip":
+            from ..rl.saved import SavedModel
+
+            return SavedModel
+        return registered()[self._spec.name].load()
+
+    def build(self) -> Agent:
+        found, spec = self._find(), self._spec
+        if inspect.isclass(found) or spec.args or spec.kwargs or _takes_nothing(found):
+            found = spec.call(found)
+        missing = [m for m in ("reset", "act", "update") if not callable(getattr(found, m, None))]
+        if len(missing) == 3 and callable(found):
+            return FunctionAgent(found)
+        if missing:
+            hint = "; save a Stable-Baselines3 model and pass its .zip" * hasattr(found, "predict")
+            raise InputError(
+                f"{self.label}: an agent needs reset, act and update; this one has no "
+                f"{' or '.join(missing)}{hint}"
+            )
+        agent: Agent = found
+        return agent
+
+    def _identify(self, given: Any) -> tuple[object, ...]:
+        spec = self._spec
+        if self._object is not None:
+            return (np.random.default_rng().bytes(16),)  # never mistaken for a stored run
+        if self._pickled is not None:
+            return (object_digest(given),)
+        if self._code is not None:
+            source = self._code.digest
+        else:
+            source = package_digest(self._find().__module__.partition(".")[0])
+        arguments = (*spec.args, *spec.kwargs.values())
+        files = [_contents(value) for value in arguments if isinstance(value, str)]
+        return spec.name, spec.args, sorted(spec.kwargs.items()), source, files
+
+    def feedback(self, offered: str) -> str:
+        """The level it would need, in a scenario that is willing to give more than `offered`."""
+        return "full" if "full" in self.needs and offered != "bandit" else offered
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        """Why this agent cannot run on the scenario, if it cannot."""
+        for need in self.needs:
+            offered, reason = NEEDS[need]
+            if not offered(scenario):
+                return f"it needs {reason}"
+        if self.oracle and scenario.adaptive:
+            return "an oracle needs a future that is fixed, and this adversary adapts"
+        try:
+            own: str | None = getattr(self.build(), "refusal", lambda _: None)(scenario)
+        except Exception as error:
+            return explain(error)
+        return own
+
+
+def _takes_nothing(found: Any) -> bool:
+    """A function without required parameters makes an agent, rather than being one."""
+    if not inspect.isfunction(found):
+        return False
+    parameters = inspect.signature(found).parameters.values()
+    return all(p.default is not p.empty for p in parameters)
+
+
+def _contents(argument: str) -> str:
+    """An argument that names a file stands for what is in it."""
+    try:
+        with Path(argument).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return ""

@@ -1,0 +1,86 @@
+"""Run a study: every agent on every seed, against every comparator."""
+
+from collections.abc import Iterable
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from warnings import warn
+
+from ..errors import InputError
+from ..results import Results
+from ..scenario import ScenarioLike, load_scenario
+from ..scenario.export import export
+from .memory import jobs_that_fit
+from .plan import Plan
+from .runners import Runner, make_runner
+from .store import Store, locked
+
+
+class Observer:
+    """Hears how a study is going. This one passes messages on as warnings."""
+
+    def tell(self, message: str) -> None:
+        warn(message, stacklevel=2)
+
+    def progress(self, done: int, total: int) -> None:
+        pass
+
+
+def evaluate(
+    scenario: ScenarioLike = "paper",
+    agents: Any = None,
+    comparators: str | Iterable[str] | None = None,
+    seeds: int | Iterable[int] = 20,
+    *,
+    jobs: int | None = 1,
+    out: str | PathLike[str] | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> Results:
+    """Measure regret, as `onc evaluate` does.
+
+    `agents` holds SPECs, agent objects or classes, or functions from observation to action; a dict
+    gives each its label. `seeds` is a count or the seeds themselves, and `jobs=None` uses all
+    cores. With `out`, runs are stored there and reused, and the report is written. Other keywords,
+    such as `horizon`, replace the scenario's keys.
+    """
+    plan = Plan(load_scenario(scenario, **changes), agents, comparators, seeds)
+    with make_runner(jobs, timeout, scheduler) as runner:
+        return carry_out(plan, runner, None if out is None else Path(out), Observer())
+
+
+def carry_out(
+    plan: Plan, runner: Runner, folder: Path | None, observer: Observer, report: bool = True
+) -> Results:
+    """Do what is left of the plan, storing each run as it ends."""
+    study, names = plan.study, set(plan.study.names())
+    for entrant in plan.entrants:
+        if not (entrant.portable or runner.in_process):
+            raise InputError(f"{entrant.label} cannot be pickled, so it runs only with jobs=1")
+    if runner.width:
+        fit = jobs_that_fit(plan.scenario, plan.comparators.values(), len(names))
+        if fit < runner.width:
+            observer.tell(f"Running {fit} job(s) at a time, since more would not fit in memory.")
+            runner.width = fit
+    store = Store(folder)
+    with nullcontext() if folder is None else locked(folder):
+        if folder is not None:
+            store.begin(study, export(plan.scenario, study.libraries), observer.tell)
+        done = len(store.records)
+        observer.progress(done, len(names))
+        while ready := plan.ready(store, pickled=not runner.in_process):
+            for job, record in runner.run(ready):
+                store.add(job.name, record)
+                done += job.name in names
+                observer.progress(done, len(names))
+        observer.progress(len(names), len(names))
+        results = Results(study, store.records)
+        if folder is not None:
+            from ..report import write_data, write_report
+
+            write_data(results, folder)
+            if report:
+                write_report(results, folder)
+    return results

@@ -1,0 +1,136 @@
+"""The units of work: one training, one episode, or one hindsight problem."""
+
+import pickle
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+from math import isnan
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..comparators import make_comparator
+from ..comparators.optimum import grid
+from ..episode import Episode, EpisodeFailed, run_episode
+from ..errors import ScenarioWarning
+from ..plugins import explain
+from ..records import Record, as_json
+from ..scenario import Scenario
+from ..trial import Trial
+from .entrants import Entrant
+
+_LONGEST_CURVE = 100_000
+_SAMPLE_STEPS, _SAMPLE_ENTRIES = 2000, 6
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    name: str  # of the record that it makes
+    scenario: Scenario | bytes  # pickled, for another process
+    timed: ClassVar[bool] = False
+
+    def __call__(self) -> Record:
+        scenario = _unpickle(self.scenario) if isinstance(self.scenario, bytes) else self.scenario
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ScenarioWarning)
+                return self.perform(scenario)
+        except EpisodeFailed as failure:
+            return Record(str(failure))
+        except (Exception, SystemExit) as error:
+            return Record(f"failed: {explain(error)}")
+
+    @abstractmethod
+    def perform(self, scenario: Scenario) -> Record: ...
+
+
+@lru_cache(maxsize=2)
+def _unpickle(content: bytes) -> Scenario:
+    scenario: Scenario = pickle.loads(content)
+    return scenario
+
+
+@dataclass(frozen=True)
+class Train(Job):
+    entrant: Entrant
+
+    def perform(self, scenario: Scenario) -> Record:
+        agent: Any = self.entrant.build()
+        return Record("ok", arrays={"trained": np.frombuffer(agent.pretrain(scenario), np.uint8)})
+
+
+@dataclass(frozen=True)
+class Play(Job):
+    entrant: Entrant
+    seed: int
+    trained: Record | None
+    timed: ClassVar[bool] = True
+
+    def perform(self, scenario: Scenario) -> Record:
+        agent: Any = self.entrant.build()
+        if self.trained is not None:
+            if not self.trained.ok:
+                return Record(f"training {self.trained.status}")
+            agent.restore(self.trained.arrays["trained"].tobytes())
+        episode = run_episode(scenario, agent, self.seed)
+        totals, steps = episode.costs.cumsum(), kept_steps(scenario.horizon)
+        facts: dict[str, Any] = {"cost": float(episode.costs.sum())}
+        if callable(getattr(agent, "settings", None)):
+            facts["settings"] = as_json(agent.settings())
+        if (safety := scenario.problem.safety) is not None:
+            excess = safety.excess(episode.states)
+            facts["violations"] = int((excess > 1e-12 * np.abs(safety.h).max()).sum())
+            facts["worst_violation"] = float(excess.max())
+        arrays = {"steps": steps, "costs": totals[steps - 1]}
+        if self.seed == 0:
+            arrays |= _sample(scenario, episode)
+        if scenario.adaptive:
+            arrays |= {f"trial{i}": part for i, part in enumerate(episode.trial().block)}
+        return Record("ok", facts, arrays)
+
+
+@dataclass(frozen=True)
+class Solve(Job):
+    comparator: str
+    seed: int
+    realised: Record | None  # the episode to face, if an adversary adapted to it
+
+    def perform(self, scenario: Scenario) -> Record:
+        if self.realised is None:
+            trial = Trial.draw(scenario, self.seed)
+        else:
+            block = [self.realised.arrays[f"trial{i}"] for i in range(len(scenario.signals))]
+            trial = Trial(scenario, scenario.horizon, block)
+        best = make_comparator(self.comparator).solve(trial)
+        facts = {
+            "cost": float(best.costs[-1]),
+            "gap": None if isnan(best.gaps[-1]) else float(best.gaps[-1]),
+            "prefixes": len(best.steps),
+            "notes": best.notes,
+            "settings": as_json(best.settings),
+        }
+        kept = np.isin(best.steps, kept_steps(scenario.horizon))
+        arrays = {"steps": best.steps[kept], "costs": best.costs[kept], "gaps": best.gaps[kept]}
+        return Record(best.status, facts, arrays)
+
+
+def kept_steps(horizon: int) -> Array:
+    """The prefixes that are stored: all, or for a very long episode an even and a geometric set."""
+    if horizon <= _LONGEST_CURVE:
+        return np.arange(1, horizon + 1)
+    spaced = [np.linspace(1, horizon, 10_000), np.geomspace(1, horizon, 2000), grid(horizon)]
+    return np.unique(np.concatenate(spaced).round().astype(int))
+
+
+def _sample(scenario: Scenario, episode: Episode) -> dict[str, Array]:
+    """The start of the episode, for the report's picture of it."""
+    steps = min(_SAMPLE_STEPS, scenario.horizon)
+    trial = episode.trial()[:steps] if scenario.adaptive else Trial.draw(scenario, 0, steps)
+    series = {"observations": trial.observe(episode.states[:steps]), "inputs": episode.inputs}
+    for _, on, own in scenario.cost.terms:
+        for (key, _), values in zip(scenario.signals[2:][own], trial.parameters[own], strict=True):
+            if on == "state" and key.endswith(".target"):
+                series.setdefault("targets", np.broadcast_to(values, series["observations"].shape))
+    return {name: values[:steps, :_SAMPLE_ENTRIES].copy() for name, values in series.items()}

@@ -1,0 +1,181 @@
+"""Check a study as a whole before any of it runs, and list the jobs that are left."""
+
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from functools import cache, cached_property
+from importlib.metadata import version
+from math import isfinite
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from ..comparators import make_comparator
+from ..errors import InputError
+from ..plugins import Spec
+from ..scenario import Scenario
+from ..scenario.export import fingerprint
+from ..study import Entry, Study
+from .entrants import Entrant, make_key
+from .jobs import Job, Play, Solve, Train
+from .store import Store
+
+_MOST_SEEDS = 1_000_000
+_LIBRARIES = ("onc-gym", "gymnasium", "numpy", "scipy", "numba", "cvxpy", "clarabel", "daqp")
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    """The paper's pair, or their counterparts where the scenario withholds what they need."""
+    problem = scenario.problem
+    if not problem.known_dynamics:
+        return ["identify", "zero"]
+    if problem.feedback == "bandit":
+        return ["heb-bandit", "bpc" if scenario.plant.C is None else "zero"]
+    if scenario.plant.C is not None:
+        return ["heb-output", "drc"]
+    return ["heb", "aga"] if problem.safety is None else ["heb-safe", "heb"]
+
+
+def default_comparators(scenario: Scenario) -> list[str]:
+    """The fair fixed input, and the fair policy class too where it is quick to solve."""
+    if scenario.problem.safety is not None:
+        return ["safe-fixed-input"]
+    policies = "dac" if scenario.plant.C is None else "drc"
+    return ["fixed-input", policies] if scenario.cost.quadratic else ["fixed-input"]
+
+
+@cache
+def libraries() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+class Plan:
+    """With `lenient`, as in a suite, an agent that does not apply becomes rows that say so, and
+    one that needs full feedback is given it.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        agents: Any = None,
+        comparators: str | Iterable[str] | None = None,
+        seeds: int | Iterable[int] = 20,
+        command: str = "",
+        lenient: bool = False,
+    ) -> None:
+        self.scenario = scenario
+        self.entrants = _entrants(default_agents(scenario) if agents is None else agents)
+        if comparators is None:
+            comparators = default_comparators(scenario)
+        texts = [comparators] if isinstance(comparators, str) else list(comparators)
+        self.comparators = {text: make_comparator(text) for text in texts}
+        if not self.entrants or not self.comparators:
+            raise InputError("give at least one agent and one comparator")
+        bounds = asdict(scenario.problem.bounds)
+        self.study = Study(
+            scenario=scenario.name,
+            fingerprint=fingerprint(scenario),
+            horizon=scenario.horizon,
+            seeds=_seeds(seeds),
+            agents=[self._agent(entrant, lenient) for entrant in self.entrants],
+            comparators=[self._comparator(text) for text in self.comparators],
+            adaptive=scenario.adaptive,
+            seeded=scenario.seeded,
+            bounds={name: value if isfinite(value) else None for name, value in bounds.items()},
+            notes=_notes(scenario),
+            command=command,
+            libraries=libraries(),
+        )
+
+    def _agent(self, entrant: Entrant, lenient: bool) -> Entry:
+        feedback = self.scenario.problem.feedback
+        feedback = entrant.feedback(feedback) if lenient else feedback
+        refusal = entrant.refusal(self.scenario.with_feedback(feedback))
+        if refusal and not lenient:
+            raise InputError(f"agent {entrant.label} cannot run on {self.scenario.name}: {refusal}")
+        key = make_key(entrant.name, *entrant.identity, feedback)
+        return Entry(entrant.label, entrant.name, key, entrant.mark, feedback, refusal or "")
+
+    def _comparator(self, text: str) -> Entry:
+        if refusal := self.comparators[text].refusal(self.scenario):
+            raise InputError(f"comparator {text} does not suit {self.scenario.name}: {refusal}")
+        spec = Spec.parse(text)
+        key = make_key(spec.name, "comparator", spec.name, spec.args, sorted(spec.kwargs.items()))
+        return Entry(text, spec.name, key)
+
+    @cached_property
+    def _variants(self) -> dict[str, Scenario]:
+        levels = {self.scenario.problem.feedback, *(agent.feedback for agent in self.study.agents)}
+        return {level: self.scenario.with_feedback(level) for level in levels}
+
+    def ready(self, store: Store, pickled: bool) -> list[Job]:
+        """The jobs that are not done and wait for no other. Trainings, the longest, come first."""
+        scenarios: dict[str, Scenario | bytes] = {
+            level: cloudpickle.dumps(scenario) if pickled else scenario
+            for level, scenario in self._variants.items()
+        }
+        jobs = {j.name: j for j in self._jobs(store, scenarios) if j.name not in store.records}
+        return sorted(jobs.values(), key=lambda job: not isinstance(job, Train))
+
+    def _jobs(self, store: Store, scenarios: dict[str, Scenario | bytes]) -> Iterator[Job]:
+        study, plain = self.study, scenarios[self.scenario.problem.feedback]
+        pairs = zip(study.agents, self.entrants, strict=True)
+        applicable = [(agent, entrant) for agent, entrant in pairs if not agent.refusal]
+        for seed in study.seeds:
+            for agent, entrant in applicable:
+                name, scenario = study.run_name(agent, seed), scenarios[agent.feedback]
+                run, training = store.records.get(name), f"{agent.key}/trained"
+                if run is None:
+                    trained = store.recall(training) if entrant.pretrains else None
+                    if entrant.pretrains and trained is None:
+                        yield Train(training, scenario, entrant)
+                    else:
+                        yield Play(name, scenario, entrant, seed, trained)
+                if not study.adaptive or (run is not None and run.ok):
+                    for c in study.comparators:
+                        realised = run if study.adaptive else None
+                        yield Solve(
+                            study.optimum_name(c, agent, seed), plain, c.label, seed, realised
+                        )
+
+
+def _entrants(agents: Any) -> list[Entrant]:
+    if isinstance(agents, Mapping):
+        return [Entrant(agent, str(label)) for label, agent in agents.items()]
+    if isinstance(agents, str | Path) or not isinstance(agents, Iterable):
+        agents = [agents]
+    entrants: dict[str, Entrant] = {}
+    for agent in agents:
+        entrant = Entrant(agent)
+        if not isinstance(agent, str):  # two objects of one class are told apart by number
+            while entrant.label in entrants:
+                twins = sum(other.name == entrant.name for other in entrants.values())
+                entrant.label = f"{entrant.label} #{twins + 1}"
+        entrants[entrant.label] = entrant
+    return list(entrants.values())
+
+
+def _seeds(seeds: int | Iterable[int]) -> list[int]:
+    if isinstance(seeds, Integral) and 1 <= int(seeds) <= _MOST_SEEDS:
+        return list(range(seeds))
+    listed = list(dict.fromkeys(seeds)) if isinstance(seeds, Iterable) else []
+    if not listed or not all(isinstance(seed, Integral) and seed >= 0 for seed in listed):
+        raise InputError(
+            f"seeds must be a count from 1 to {_MOST_SEEDS:,}, or whole numbers from 0; "
+            f"got {seeds!r:.60}"
+        )
+    return [int(seed) for seed in listed]
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    notes = [f"Warning: {warning}." for warning in scenario.warnings]
+    if scenario.adaptive:
+        notes.append(
+            "The adversary is adaptive: each comparator faces the sequence that was realised "
+            "against that agent, not the one that the comparator would have provoked."
+        )
+    elif not scenario.seeded:
+        notes.append("The scenario is the same for every seed; only an agent's own draws differ.")
+    return notes

@@ -1,0 +1,97 @@
+"""An output folder. It holds one scenario's runs, and one command at a time writes to it."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from ..errors import InputError
+from ..records import Record, write_atomically
+from ..study import FILE, Study, record_path
+
+TABLE = "regret.csv"
+_OURS = (TABLE, "report.html", "curves.npz", "runs", "figures", "scenario.toml", "scenario.npz")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder. The system lets go of the lock however the process ends."""
+    from filelock import FileLock, Timeout
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock", blocking=False)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another command; wait, or choose another"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Store:
+    """Records by name. Without a folder they are kept in memory only."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.records: dict[str, Record] = {}
+
+    def begin(self, study: Study, files: dict[str, bytes], tell: Callable[[str], None]) -> None:
+        """Claim the locked folder for `study`, and pick up its runs that have succeeded."""
+        folder = self.folder
+        assert folder is not None
+        if (folder / FILE).exists():
+            self._continue_from(Study.load(folder), study, folder, tell)
+        elif taken := [name for name in _OURS if (folder / name).exists()]:
+            raise InputError(
+                f"{folder} already holds {', '.join(taken)}, which this command would overwrite; "
+                "choose another --out"
+            )
+        for partial in folder.rglob(".*.partial"):
+            partial.unlink()
+        write_atomically(folder / FILE, study.to_json())
+        for name, content in files.items():
+            write_atomically(folder / name, content)
+        for name in study.names():
+            self.recall(name)
+
+    def _continue_from(
+        self, earlier: Study, study: Study, folder: Path, tell: Callable[[str], None]
+    ) -> None:
+        if earlier.fingerprint != study.fingerprint:
+            what = "another scenario, or other data"
+            if earlier.horizon != study.horizon:
+                what = f"the horizon {earlier.horizon}"
+            raise InputError(
+                f"{folder} holds results for {what} ({earlier.scenario}), and they are left as "
+                "they are; choose another --out"
+            )
+        dropped = set(earlier.names()) - set(study.names())
+        if (dropped or set(earlier.seeds) - set(study.seeds)) and (folder / TABLE).exists():
+            kept = next(p for i in count(1) if not (p := folder / "earlier" / str(i)).exists())
+            kept.mkdir(parents=True)
+            shutil.copy(folder / FILE, kept)
+            (folder / TABLE).replace(kept / TABLE)
+            tell(
+                f"{folder} held a table for other agents, seeds, comparators or source code. "
+                f"It is kept in {kept}, and its runs stay stored."
+            )
+
+    def recall(self, name: str) -> Record | None:
+        """The record made in this evaluation, or else a stored one that succeeded."""
+        if name not in self.records and self.folder is not None:
+            stored = Record.load(record_path(self.folder, name))
+            if stored is not None and stored.ok:
+                self.records[name] = stored
+        return self.records.get(name)
+
+    def add(self, name: str, record: Record) -> None:
+        if self.folder is not None:
+            record.save(record_path(self.folder, name))
+        self.records[name] = record

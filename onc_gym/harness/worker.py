@@ -1,0 +1,123 @@
+"""A process that performs one job at a time, and can crash or be killed at the cost of that job.
+
+The usual pools fail all their jobs when one worker dies, cannot kill a single job, and cannot
+start inside a Dask worker. This one is a plain child process that exchanges pickles over pipes.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS", "RAYON")
+
+
+class WorkerLost(Exception):
+    """The job took its process with it."""
+
+
+class Worker:
+    def __init__(self, announces: bool = False) -> None:
+        self._announces = announces
+        self._closed = False
+        self._start()
+
+    def _start(self) -> None:
+        environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _ONE_THREAD}
+        environment["VECLIB_MAXIMUM_THREADS"] = "1"
+        environment["PYTHONPATH"] = os.pathsep.join(path or "." for path in sys.path)
+        environment["_ONC_ANNOUNCE_COMPILING"] = "1" if self._announces else ""
+        program = f"import {__name__} as w; w.serve({os.getpid()})"
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", program],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
+        )
+        self._warm = False
+
+    def call(self, job: Callable[[], Any], timeout: float | None = None) -> Any:
+        if self._process.poll() is not None and not self._closed:
+            self._stop()
+            self._start()
+        if timeout is None:
+            return self._exchange(job)
+        if not self._warm:  # starting up and compiling are not the agent's time
+            self._exchange(_warm_up)
+            self._warm = True
+        timer = threading.Timer(timeout, self._process.kill)
+        deadline = time.monotonic() + timeout
+        timer.start()
+        try:
+            return self._exchange(job)
+        except WorkerLost:
+            if time.monotonic() < deadline:
+                raise
+            raise WorkerLost(f"timed out after {timeout:g} s") from None
+        finally:
+            timer.cancel()
+
+    def _exchange(self, job: Callable[[], Any]) -> Any:
+        process = self._process
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            pickle.dump(job, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(2)
+            process.kill()
+            code = process.wait()
+            cause = f"exit code {code}" if code >= 0 else f"signal {signal.strsignal(-code)}"
+            raise WorkerLost(f"the worker process crashed ({cause})") from None
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()  # type: ignore[union-attr]
+
+    def close(self) -> None:
+        self._closed = True
+        self._stop()
+
+
+def _warm_up() -> None:
+    import scipy.linalg  # noqa: F401
+
+    from ..kernels.warm import compile_agent_kernels
+
+    compile_agent_kernels()
+
+
+def serve(parent: int) -> None:
+    """The child's loop. Whatever a job prints goes to standard error, not into the pipe."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    from . import jobs  # noqa: F401  (imported while the parent is still planning)
+
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            reply = pickle.load(requests)()
+            sys.stdout.flush()
+            pickle.dump(reply, replies)
+            replies.flush()
+    os._exit(0)
+
+
+def _follow(parent: int) -> None:
+    """Do not outlive a parent that was killed."""
+    while os.name == "nt" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

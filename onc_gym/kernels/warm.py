@@ -1,0 +1,14 @@
+"""Compile the agents' kernels ahead of a run that is timed."""
+
+import numpy as np
+
+from . import balls, memory
+
+
+def compile_agent_kernels() -> None:
+    M, signals, one = np.zeros((1, 1, 1)), np.zeros((2, 1)), np.ones(1)
+    balls.minimise_on_ball(signals, signals, 1.0)
+    balls.project_blocks(M, one)
+    memory.push(signals, one)
+    memory.play(M, signals, 0, 1)
+    memory.correlate(M[0], one, one, signals, 1)

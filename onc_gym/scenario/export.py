@@ -1,0 +1,68 @@
+"""A resolved scenario as plain data: to identify it, and to store it as a file that runs."""
+
+import hashlib
+import io
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..plugins import Plugin, Spec
+from ..schema import Table
+from .resolved import Scenario
+
+ARRAYS = "scenario.npz"
+_LONGEST_LITERAL = 64
+
+
+def _plain(value: Any, key: str, leaf: Any) -> Any:
+    if isinstance(value, Table):
+        fields = ((name, item) for name, item in value if item is not None)
+        return {name: _plain(item, f"{key}_{name}".lstrip("_"), leaf) for name, item in fields}
+    if isinstance(value, list):
+        return [_plain(item, f"{key}_{i}", leaf) for i, item in enumerate(value, start=1)]
+    return leaf(value, key) if isinstance(value, np.ndarray | Plugin) else value
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Changes with any number, data file or custom code; not with names, comments or layout."""
+
+    def leaf(value: Array | Plugin, key: str) -> str:
+        if isinstance(value, Plugin):
+            return value.digest()
+        return f"{value.shape}{hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()}"
+
+    table = _plain(scenario.document, "", leaf)
+    for key in ("name", "description", "libraries"):
+        table.pop(key, None)
+    return hashlib.sha256(repr(table).encode()).hexdigest()
+
+
+def export(scenario: Scenario, libraries: dict[str, str]) -> dict[str, bytes]:
+    """Files by name: `scenario.toml` with every default filled in, and the data and code it needs."""
+    import tomli_w
+
+    arrays: dict[str, Array] = {}
+    files: dict[str, bytes] = {}
+
+    def leaf(value: Array | Plugin, key: str) -> Any:
+        if isinstance(value, Plugin):
+            if value.code is None or value.text is None:
+                return f"(an object given from Python: {type(value.get()).__name__})"
+            if not value.code.is_file:
+                return value.text
+            files.update({f"code/{key}/{name}": text for name, text in value.code.sources.items()})
+            written = Spec.parse(value.text).where or ""
+            return value.text.replace(written, f"code/{key}/{value.code.entry}", 1)
+        if value.size <= _LONGEST_LITERAL:
+            return value.tolist()
+        arrays[key] = value
+        return {"file": ARRAYS, "name": key}
+
+    table = _plain(scenario.document.but(name=scenario.name, libraries=libraries), "", leaf)
+    files["scenario.toml"] = tomli_w.dumps(table).encode()
+    if arrays:
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, **arrays)
+        files[ARRAYS] = buffer.getvalue()
+    return files

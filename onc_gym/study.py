@@ -1,0 +1,78 @@
+"""What an evaluation set out to do. It is stored as `study.json`, beside the runs."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .records import FORMAT, check_format
+
+FILE = "study.json"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An agent or a comparator. `key` changes whenever its parameters or its source do."""
+
+    label: str  # the SPEC as typed
+    name: str  # the label without its arguments
+    key: str
+    mark: str = ""  # "oracle", "pretrained, ..." or "online"
+    feedback: str = ""
+    refusal: str = ""  # why it does not apply to the scenario
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: str
+    fingerprint: str
+    horizon: int
+    seeds: list[int]
+    agents: list[Entry]
+    comparators: list[Entry]
+    adaptive: bool  # each agent then has its own comparator runs
+    seeded: bool  # if not, all seeds share one comparator run
+    bounds: dict[str, float | None]  # None where the scenario states none
+    notes: list[str]
+    command: str
+    libraries: dict[str, str]
+
+    def run_name(self, agent: Entry, seed: int) -> str:
+        return f"{agent.key}/{seed}"
+
+    def optimum_name(self, comparator: Entry, agent: Entry, seed: int) -> str:
+        if self.adaptive:
+            return f"{agent.key}/{seed}-{comparator.key}"
+        return f"{comparator.key}/{seed if self.seeded else 0}"
+
+    def names(self) -> list[str]:
+        """Every record that the table draws on."""
+        pairs = [(agent, seed) for agent in self.agents if not agent.refusal for seed in self.seeds]
+        runs = [self.run_name(*pair) for pair in pairs]
+        optima = [self.optimum_name(c, *pair) for c in self.comparators for pair in pairs]
+        return list(dict.fromkeys(runs + optima))
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **asdict(self)}, indent=1)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Study":
+        path = folder / FILE
+        if not path.is_file():
+            raise InputError(f"{folder} holds no results: there is no {FILE} in it")
+        try:
+            fields: dict[str, Any] = json.loads(path.read_bytes())
+            check_format(fields, path)
+            del fields["format"]
+            for side in ("agents", "comparators"):
+                fields[side] = [Entry(**entry) for entry in fields[side]]
+            return cls(**fields)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path} is damaged: {error}") from None
+
+
+def record_path(folder: Path, name: str) -> Path:
+    return folder / "runs" / f"{name}.npz"
