@@ -1,9 +1,46 @@
 """The zoo: one algorithm a file. Each is registered in the entry-point group `onc_gym.agents`."""
 
 from .aga import Aga
+from .bpc import Bpc
+from .drc import Drc
+from .ftl import FollowTheLeader
 from .heb import Heb
+from .heb_bandit import BanditHeb
+from .heb_ensemble import EnsembleHeb
+from .heb_output import OutputHeb
+from .heb_safe import SafeHeb
+from .heb_strong import StronglyConvexHeb
+from .hinf import HInfinity
+from .identify import IdentifyThenControl
+from .lqr import Lqr
+from .mpc import Mpc
 from .oracles import DacOracle, FixedInputOracle
+from .ppo import Ppo
+from .sac import Sac
+from .td3 import Td3
 from .uniform import Random
 from .zero import Zero
 
-__all__ = ["Aga", "DacOracle", "FixedInputOracle", "Heb", "Random", "Zero"]
+__all__ = [
+    "Aga",
+    "BanditHeb",
+    "Bpc",
+    "DacOracle",
+    "Drc",
+    "EnsembleHeb",
+    "FixedInputOracle",
+    "FollowTheLeader",
+    "HInfinity",
+    "Heb",
+    "IdentifyThenControl",
+    "Lqr",
+    "Mpc",
+    "OutputHeb",
+    "Ppo",
+    "Random",
+    "Sac",
+    "SafeHeb",
+    "StronglyConvexHeb",
+    "Td3",
+    "Zero",
+]

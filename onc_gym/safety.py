@@ -57,6 +57,7 @@ class SafeHolds:
         room = safety.h - margin - (np.cumsum(push, axis=0) - push)
         room[0] = safety.h
         self.room = room.ravel()
+        self._give = np.tile(margin / 10, steps + 1)  # lets a move slide along a constraint
 
     def inputs(self, x: Array, input_set: InputSet) -> InputSet:
         """The inputs in `input_set` that are safe to hold from x."""
@@ -76,7 +77,7 @@ class SafeHolds:
     def step_towards(self, x: Array, held: Array, wanted: Array) -> Array:
         """The furthest safe point on the line from `held`, which is safe, to `wanted`."""
         rise = self.on_input @ (wanted - held)
-        slack = np.maximum(self.room - self.on_state @ x - self.on_input @ held, 0)
+        slack = np.maximum(self.room + self._give - self.on_state @ x - self.on_input @ held, 0)
         blocked = rise > slack
         share: float = (slack[blocked] / rise[blocked]).min(initial=1.0)
         return np.asarray(held + share * (wanted - held))

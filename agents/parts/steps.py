@@ -1,6 +1,8 @@
 """Step sizes that never depend on costs still to come."""
 
-from math import hypot, isfinite
+from math import hypot, isfinite, sqrt
+
+import numpy as np
 
 from onc_gym import theory
 from onc_gym.arrays import Array
@@ -41,3 +43,14 @@ class TheoremStep:
         if not self._fixed:
             self.value = self._for(self._gradient.see(gradient))
         return self.value
+
+
+class AdaptiveStep:
+    """length / sqrt(sum of squared gradient norms): O(sqrt(T)) regret with no bound to know."""
+
+    def __init__(self, length: float) -> None:
+        self.length, self.total = length, 0.0
+
+    def __call__(self, gradient: Array) -> float:
+        self.total += float(np.vdot(gradient, gradient))
+        return self.length / sqrt(self.total) if self.total else 0.0

@@ -173,6 +173,5 @@ class Drc(Dac):
         return scenario.plant.outputs
 
     def class_radii(self, scenario: Scenario, bound: float) -> Array:
-        if self.radii is None:
-            return unit_radii(scenario.problem, self.memory, self.width(scenario)) / (bound or 1.0)
-        return super().class_radii(scenario, bound)
+        plain = replace(scenario.problem, settings={})  # stated radii are for disturbances
+        return super().class_radii(replace(scenario, problem=plain), bound)

@@ -1,0 +1,16 @@
+"""Heb for a plant that is seen only through its outputs."""
+
+from .heb import Heb
+
+
+class OutputHeb(Heb):
+    """Algorithm 1 on the steady outputs Y = C X. It never needs the state.
+
+        pick u_t with C (I - A)^-1 B u_t = z_t
+        z_{t+1} = Proj_Y(z_t - eta grad f_t(y_t))
+
+    Feedback: gradient. Source: Algorithm 1; sensor noise shifts each cost, as a disturbance does.
+    Guarantee: measured only, sublinear regret against `fixed-input`.
+    """
+
+    needs = ("dynamics", "gradient")

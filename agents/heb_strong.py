@@ -1,0 +1,60 @@
+"""Heb for strongly convex costs."""
+
+from typing import Any
+
+import numpy as np
+
+from onc_gym.arrays import Array
+from onc_gym.errors import InputError
+from onc_gym.problem import Problem
+from onc_gym.scenario import Scenario
+
+from .parts.arguments import positive
+from .parts.manifold import Manifold
+
+
+class StronglyConvexHeb:
+    """Algorithm 1 with steps that fall as 1 / t.
+
+        z_{t+1} = Proj_X(z_t - grad f_t(x_t) / (alpha (t + settling time)))
+
+    `curvature` is alpha, the costs' least curvature in the state; by default, the scenario's.
+
+    Feedback: gradient. Source: Algorithm 1, with the steps of Hazan, Agarwal and Kale (2007).
+    Guarantee: measured only, regret against `fixed-input` that grows as log T.
+    """
+
+    needs = ("dynamics", "state", "gradient")
+
+    def __init__(self, curvature: float | None = None) -> None:
+        self.curvature = positive("curvature", curvature)
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        try:
+            self._alpha(scenario.problem, Manifold.of(scenario.problem))
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _alpha(self, problem: Problem, X: Manifold) -> float:
+        alpha = self.curvature or problem.bounds.strong_convexity
+        if X.paired:  # along (S u, u), only the state's share of a move is known to be curved
+            alpha *= 1 - 1 / np.linalg.eigvalsh(X.S.T @ X.S)[0]
+        if not alpha > 1e-12 * (self.curvature or problem.bounds.strong_convexity):
+            raise InputError(
+                "it needs costs that are strongly convex on the steady states; "
+                "state bounds.strong_convexity, or pass curvature"
+            )
+        return float(alpha)
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.X = Manifold.of(problem)
+        self.alpha, self.t = self._alpha(problem, self.X), problem.settling_time
+        self.z, self.u = self.X.start()
+
+    def act(self, observation: Array) -> Array:
+        return self.u
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        self.t += 1
+        self.z, self.u = self.X.project(self.z - self.X.gradient(info) / (self.alpha * self.t))

@@ -1,0 +1,77 @@
+"""Control of a plant whose matrices are withheld."""
+
+from math import ceil, log
+from typing import Any
+
+import numpy as np
+
+from onc_gym.arrays import Array, spectral_norm
+from onc_gym.problem import Problem
+
+from .parts.arguments import positive
+from .parts.manifold import Manifold
+from .parts.steps import AdaptiveStep
+
+
+class IdentifyThenControl:
+    """Finds the steady-state gain S by experiment, then runs Algorithm 1 with it.
+
+        for about T^(2/3) steps: hold random inputs, each until the plant has settled
+        S = least squares of the settled observations on the inputs
+        z_{t+1} = Proj(z_t - eta_t grad f_t(x_t)), on the manifold of that S
+
+    The inputs are random, so no oblivious disturbance can bias S. `amplitude` is the share of U
+    that the experiments span, and `step_size` the first step as a share of the manifold's radius.
+
+    Feedback: gradient. Source: explore then commit, as in Hazan, Kakade and Singh (2020).
+    Guarantee: measured only, regret against `fixed-input` that grows as about T^(2/3).
+    """
+
+    needs = ("gradient",)
+
+    def __init__(self, amplitude: float = 0.3, step_size: float = 0.1) -> None:
+        self.amplitude = positive("amplitude", amplitude)
+        self.step_size = positive("step_size", step_size)
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem, self.rng, T = problem, rng, problem.horizon
+        fewest = 2 * (problem.input_dim + 1)
+        settled = ceil(problem.settling_time * max(1, log(T) / 12))  # a transient of T^(-1/3)
+        self.dwell = max(1, min(settled, T // (3 * fewest)))
+        self.experiments = max(fewest, round(T ** (2 / 3) / self.dwell))
+        self.tried: list[Array] = []
+        self.seen: list[Array] = []
+        self.X: Manifold | None = None
+        self.t, self.u = 0, self._experiment()
+
+    def _experiment(self) -> Array:
+        U = self.problem.input_set
+        rest = U.project(np.zeros(U.dim))
+        return U.project(rest + self.amplitude * (U.sample(self.rng) - rest))
+
+    def act(self, observation: Array) -> Array:
+        return self.u
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        self.t += 1
+        if self.X is not None:
+            delta = self.X.gradient(info)
+            self.z, self.u = self.X.project(self.z - self.eta(delta) * delta)
+        elif self.t % self.dwell == 0:
+            self.tried.append(info["input"])
+            self.seen.append(observation)
+            if len(self.tried) < self.experiments:
+                self.u = self._experiment()
+            else:
+                self._commit()
+
+    def _commit(self) -> None:
+        inputs, outputs = np.array(self.tried), np.array(self.seen)
+        S = np.linalg.lstsq(inputs - inputs.mean(axis=0), outputs - outputs.mean(axis=0))[0].T
+        U = self.problem.input_set
+        self.X = Manifold(S, U, self.problem.input_cost)
+        self.eta = AdaptiveStep(self.step_size * spectral_norm(self.X.S) * U.radius)
+        self.z, self.u = self.X.start()
+
+    def settings(self) -> dict[str, Any]:
+        return {"exploration_steps": self.experiments * self.dwell}

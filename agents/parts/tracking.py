@@ -1,0 +1,79 @@
+"""What LQR, H-infinity and MPC share: take the recent past for the future, and aim at its best."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from onc_gym.arrays import Array
+from onc_gym.problem import Problem
+
+from .arguments import positive
+from .recovery import Disturbances
+from .revealed import QuadraticFit
+
+
+class Tracker(ABC):
+    """Averages the revealed costs and the disturbances over about `window` steps, and finds the
+    best steady state (x_ref, u_ref) for them. A subclass steers the plant there.
+
+    `effort` is an extra weight on u - u_ref, as a share of the input's one-step effect on the cost.
+    """
+
+    needs = ("dynamics", "state", "full")
+
+    def __init__(self, window: float = 10.0, effort: float = 0.01) -> None:
+        self.window, self.effort = positive("window", window), positive("effort", effort)
+
+    @abstractmethod
+    def design(self, Q: Array, R: Array, N: Array) -> None:
+        """Prepare to minimise the sum of e'Qe + 2 e'Nv + v'Rv, in the errors from the reference."""
+
+    @abstractmethod
+    def steer(self, error: Array) -> Array:
+        """The input for the state x_ref + error."""
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        n, m = problem.B.shape
+        self.problem, self.t, self.designed = problem, 0, False
+        self.fit = QuadraticFit(problem)
+        self.disturbances = Disturbances(problem.A, problem.B, problem.x0)
+        self.settle = np.linalg.inv(np.eye(n) - problem.A)
+        self.manifold = np.vstack([self.settle @ problem.B, np.eye(m)])
+        self.H, self.b, self.w = np.zeros((n + m, n + m)), np.zeros(n + m), np.zeros(n)
+        self.x_ref, self.u_ref = np.zeros(n), problem.input_set.project(np.zeros(m))
+
+    def act(self, observation: Array) -> Array:
+        return self.steer(observation - self.x_ref) if self.designed else self.u_ref
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        self.t += 1
+        n, rate = len(observation), 1 / max(1, min(self.t, self.window))
+        H, b = self.fit(info["cost_function"], self.disturbances.x, info["input"])
+        self.H += rate * (H - self.H)
+        self.b += rate * (b - self.b)
+        self.w += rate * (self.disturbances.recover(observation, info["input"]) - self.w)
+
+        S, drift = self.manifold, self.settle @ self.w
+        slope = S.T @ (self.H[:, :n] @ drift + self.b)
+        self.u_ref = self.problem.input_set.minimise(S.T @ self.H @ S, slope)
+        self.x_ref = S[:n] @ self.u_ref + drift
+        if self.t.bit_count() == 1:  # at steps 1, 2, 4, 8, ...
+            self._redesign(n)
+
+    def _redesign(self, n: int) -> None:
+        B, H = self.problem.B, self.H
+        effect = np.trace(B.T @ H[:n, :n] @ B + H[n:, n:]) / B.shape[1]
+        effect = max(effect, 1e-6 * np.trace(H) * np.vdot(B, B))
+        self.designed = bool(effect > 0)  # a linear cost leaves nothing to regulate
+        if self.designed:
+            H = H / effect
+            self.design(H[:n, :n], H[n:, n:] + self.effort * np.eye(B.shape[1]), H[:n, n:])
+
+
+def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> tuple[Array, Array]:
+    """The cost-to-go P and the gain K, for u = -K x."""
+    from scipy.linalg import solve_discrete_are
+
+    P = solve_discrete_are(A, B, (Q + Q.T) / 2, (R + R.T) / 2, s=N)
+    return P, np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + N.T)
