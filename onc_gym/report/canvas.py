@@ -1,0 +1,94 @@
+"""Matplotlib without pyplot or layout passes, which would take longer than the experiment."""
+
+import io
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ..records import write_atomically
+from .text import number, one_line
+
+FORMATS = ("pdf", "png")
+LINE = 0.155  # the height of a line of text, in inches
+CHARACTER = 0.075  # and a generous width for a character
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "text.usetex": False,
+    "text.parse_math": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": None,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save within this. Dollar signs in it are plain text."""
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+def legible(text: str, width: int) -> str:
+    """In at most three lines, with characters that the font lacks spelled out as U+XXXX."""
+    text = one_line(text)
+    if not text.isascii():
+        glyphs = get_font(findfont("DejaVu Sans")).get_charmap()
+        text = "".join(c if ord(c) in glyphs else f"U+{ord(c):04X}" for c in text)
+    if len(text) > 2 * width:
+        text = f"{text[:width]}…{text[1 - width :]}"
+    return textwrap.fill(text, width, break_on_hyphens=False)
+
+
+def height(text: str) -> float:
+    return LINE * (text.count("\n") + 1)
+
+
+def place(figure: Figure, left: float, bottom: float, width: float, tall: float) -> Axes:
+    """Add axes at a position given in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, tall / up))
+
+
+def entitle(axes: Axes, title: str) -> None:
+    axes.set_title(title, fontsize=10, loc="left", y=1)  # a stated y skips the search for one
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Whole labels, with no offset in a corner and no mathematics to typeset."""
+    axis.set_major_formatter(FuncFormatter(_tick))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _tick(value: float, _: object) -> str:
+    text = f"{value:,.10g}" if 1e-4 <= abs(value) < 1e6 else number(value, 4)
+    return (f"{value:.4g}" if len(text) > 8 else text).replace("-", "\N{MINUS SIGN}")
+
+
+def save(figure: Figure, folder: Path, name: str) -> None:
+    options: dict[str, dict[str, Any]] = {
+        "pdf": {"metadata": {"CreationDate": None}},
+        "png": {"dpi": 200, "pil_kwargs": {"compress_level": 2}},
+    }
+    for kind in FORMATS:
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind, **options[kind])
+        write_atomically(folder / f"{name}.{kind}", buffer.getvalue())

@@ -1,0 +1,105 @@
+"""How regret depends on the parameters that `onc sweep` varied."""
+
+from collections.abc import Mapping
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..records import write_atomically
+from ..results import Results, Summary
+from .data import as_csv
+from .style import BLUE, GREY, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Points = Mapping[str, Mapping[str, Any]]
+
+_PANEL, _PLOT = (4.6, 3.7), (3.5, 2.4)  # inches
+_WIDE_RANGE = 20  # values that span this ratio get a log scale
+
+
+def write_sensitivity(tuning: Results, points: Points, folder: Path) -> None:
+    """Write `sensitivity.csv`, and a figure with a panel for each parameter."""
+    from matplotlib.figure import Figure
+
+    from . import canvas
+
+    comparator = tuning.study.comparators[0].label
+    summary = [s for s in tuning.summary() if s.comparator == comparator]
+    write_atomically(folder / "sensitivity.csv", as_csv([_row(s, points) for s in summary]))
+    names = list(points[summary[0].agent])
+    with canvas.house_style():
+        figure = Figure((_PANEL[0] * len(names), _PANEL[1]))
+        for i, name in enumerate(names):
+            axes = canvas.place(figure, 0.9 + i * _PANEL[0], 0.8, *_PLOT)
+            _panel(axes, name, summary, points)
+            axes.set_ylabel("mean regret, with its 95% interval")
+            canvas.entitle(axes, canvas.legible(f"Regret against {comparator}", 42))
+        canvas.save(figure, folder, "sensitivity")
+
+
+def _row(s: Summary, points: Points) -> dict[str, Any]:
+    measured = {
+        "comparator": s.comparator,
+        "regret": s.regret if s.succeeded else None,
+        "interval": s.interval if s.succeeded > 1 else None,
+        "succeeded": s.succeeded,
+        "seeds": s.seeds,
+    }
+    taken = {"agent", *measured}
+    point = {f"{k}_parameter" if k in taken else k: v for k, v in points[s.agent].items()}
+    return {"agent": s.agent, **point, **measured}
+
+
+def _panel(axes: "Axes", name: str, summary: list[Summary], points: Points) -> None:
+    """The line holds the other parameters at their best; grey dots are the rest of the grid."""
+    from . import canvas
+
+    values = {s.agent: points[s.agent][name] for s in summary}
+    if all(type(value) in (int, float) and isfinite(value) for value in values.values()):
+        x, joined = values, True
+        axes.set_xscale("log" if _is_wide(list(x.values())) else "linear")
+        canvas.plain_ticks(axes.xaxis)
+    else:
+        kinds = list(dict.fromkeys(map(str, values.values())))
+        x, joined = {agent: kinds.index(str(value)) for agent, value in values.items()}, False
+        width = max(6, 44 // len(kinds))
+        axes.set_xticks(range(len(kinds)), [canvas.legible(kind, width) for kind in kinds])
+        axes.set_xlim(-0.5, len(kinds) - 0.5)
+    axes.set_xlabel(canvas.legible(name, 44))
+
+    def others(s: Summary) -> list[Any]:
+        return [value for key, value in points[s.agent].items() if key != name]
+
+    def dots(settings: list[Summary], label: str, **look: Any) -> None:
+        if settings:
+            at = [x[s.agent] for s in settings], [s.regret for s in settings]
+            axes.plot(*at, linestyle="", label=label, **look)
+
+    complete = sorted((s for s in summary if s.succeeded == s.seeds), key=lambda s: x[s.agent])
+    if complete:
+        best = min(complete, key=lambda s: s.regret)
+        line = [s for s in complete if others(s) == others(best)]
+        rest = [s for s in complete if others(s) != others(best)]
+        dots(rest, "other settings", marker=".", color=GREY)
+        axes.errorbar(
+            [x[s.agent] for s in line],
+            [s.regret for s in line],
+            [s.interval if s.seeds > 1 else 0 for s in line],
+            fmt="o-" if joined else "o",
+            color=BLUE,
+            markersize=4,
+            capsize=2.5,
+        )
+        dots([best], "best", marker="o", markersize=10, fillstyle="none", color=RED)
+        axes.set_yscale("log" if _is_wide([s.regret for s in complete]) else "linear")
+    if failed := [x[s.agent] for s in summary if s.succeeded < s.seeds]:
+        top = axes.get_xaxis_transform()
+        axes.plot(failed, [0.97] * len(failed), "x", color=RED, transform=top, label="failed")
+    canvas.plain_ticks(axes.yaxis)
+    axes.legend()
+
+
+def _is_wide(values: list[float]) -> bool:
+    return min(values) > 0 and max(values) >= _WIDE_RANGE * min(values)

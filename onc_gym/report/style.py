@@ -1,0 +1,74 @@
+"""How each line looks: Okabe and Ito's colour-blind safe palette, and dashes beyond it."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+from zlib import crc32
+
+BLUE, RED, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+ORANGE, SKY, BLACK, GREY = "#e69f00", "#56b4e9", "#1a1a1a", "#8c8c8c"
+COLOURS = (PINK, ORANGE, BLACK, SKY, GREEN, BLUE, RED, GREY)
+
+# Lengths on and off, in line widths.
+SOLID, DASHED, DOTTED, DASH_DOT = (), (4, 1.5), (1, 1.3), (5, 1.3, 1, 1.3)
+DASHES = (SOLID, DASHED, DOTTED, DASH_DOT, (9, 2), (5, 1.3, 1, 1.3, 1, 1.3))
+
+
+class Style(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...] = SOLID
+
+
+# Four solid lines are left for users' own agents.
+_AGENTS = {
+    "heb": Style(BLUE),
+    "aga": Style(RED),
+    "auto": Style(GREEN),
+    "zero": Style(GREY),
+    "heb-output": Style(BLUE, DASHED),
+    "drc": Style(RED, DASHED),
+    "heb-safe": Style(GREEN, DASHED),
+    "heb-ensemble": Style(SKY, DASHED),
+    "mpc": Style(PINK, DASHED),
+    "ftl": Style(ORANGE, DASHED),
+    "fixed-input-oracle": Style(BLACK, DASHED),
+    "heb-bandit": Style(BLUE, DASH_DOT),
+    "bpc": Style(RED, DASH_DOT),
+    "identify": Style(GREEN, DASH_DOT),
+    "heb-strong": Style(SKY, DASH_DOT),
+    "lqr": Style(PINK, DASH_DOT),
+    "hinf": Style(ORANGE, DASH_DOT),
+    "ppo": Style(GREEN, DOTTED),
+    "sac": Style(PINK, DOTTED),
+    "td3": Style(ORANGE, DOTTED),
+    "dac-oracle": Style(BLACK, DOTTED),
+    "random": Style(GREY, DOTTED),
+}
+_COMPARATORS = {"fixed-input": Style(BLACK), "dac": Style(ORANGE, DASHED)}
+
+
+def agent_styles(labels: Iterable[str]) -> dict[str, Style]:
+    """The zoo's styles are fixed. Any other follows from the label, unless it is taken."""
+    return _assign(list(labels), _AGENTS)
+
+
+def comparator_styles(labels: Iterable[str]) -> dict[str, Style]:
+    return _assign(list(labels), _COMPARATORS)
+
+
+def _assign(labels: list[str], fixed: Mapping[str, Style]) -> dict[str, Style]:
+    every = [Style(colour, dashes) for dashes in DASHES for colour in COLOURS]
+    styles = {label: fixed[label] for label in labels if label in fixed}
+    for label in sorted(set(labels) - styles.keys()):
+        turn = crc32(label.encode(errors="replace"))
+        taken = set(styles.values())
+        # The best is unused, then none of the zoo's, then the plainest; the label breaks ties.
+        styles[label] = min(
+            every,
+            key=lambda style: (
+                style in taken,
+                style in fixed.values(),
+                DASHES.index(style.dashes),
+                (COLOURS.index(style.colour) - turn % 4) % len(COLOURS),
+            ),
+        )
+    return {label: styles[label] for label in labels}

@@ -1,0 +1,58 @@
+"""Numbers as a reader wants them, and names made harmless in each format."""
+
+import re
+from math import isfinite, isnan
+
+_LATEX = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*"},  # which a preceding \\ would take for its argument
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': "''",
+    "±": r"$\pm$",
+}
+
+
+def number(value: float, digits: int = 4) -> str:
+    """To `digits` significant figures, with an exponent only if very large or small."""
+    if isnan(value):
+        return "-"
+    if isfinite(value) and 10**digits <= abs(value) < 1e9:
+        return f"{float(f'{value:.{digits}g}'):,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~$#]", r"\\\g<0>", one_line(text))
+
+
+def latex(text: str) -> str:
+    """Characters that pdfLaTeX may not know are spelled out as U+XXXX."""
+
+    def character(c: str) -> str:
+        known = c.isascii() or (c.isalpha() and "À" <= c <= "ÿ")
+        return _LATEX.get(c, c if known else f"U+{ord(c):04X}")
+
+    return re.sub("-(?=-)", "-{}", "".join(map(character, one_line(text))))
+
+
+def slugs(labels: list[str]) -> list[str]:
+    """A distinct part of a file name for each label, valid on every system."""
+    taken: list[str] = []
+    for label in labels:
+        slug = re.sub("[^a-z0-9]+", "-", label.lower())[:60].strip("-") or "unnamed"
+        taken.append(f"{slug}_{len(taken) + 1}" if slug in taken else slug)
+    return taken
