@@ -11,7 +11,9 @@ from .. import __version__
 from ..errors import InputError, ScenarioWarning
 from .check import check_agent
 from .evaluate import evaluate
+from .report import report
 from .scenarios import describe, init, list_all
+from .suite import suite
 from .sweep import sweep
 from .train import train
 
@@ -23,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (evaluate, sweep, train, check_agent, init, describe):
+for _command in (evaluate, suite, report, sweep, train, check_agent, init, describe):
     app.command()(_command)
 app.command("list")(list_all)
 

@@ -60,7 +60,7 @@ def draw(chart: Chart) -> Figure:
     last = max(line.x[-1] for line in chart.lines)
     axes.set_xlim(0, last * (1.03 if any(line.marked for line in chart.lines) else 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     for axis, name in ((axes.xaxis, "step t"), (axes.yaxis, chart.quantity)):
         canvas.plain_ticks(axis)
         axis.set_label_text(name)

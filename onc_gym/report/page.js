@@ -135,6 +135,7 @@ function draw(figure, chart) {
   const svg = figure.querySelector(".plot");
   const key = figure.querySelector(".key");
   const { width, height } = svg.getBoundingClientRect();
+  if (width <= MARGIN.left + MARGIN.right) return;
   const lines = chart.lines.filter((line) => !hidden.has(line.agent));
   const series = lines
     .map((line) => ({ line, points: pointsOf(chart, line) }))

@@ -1,0 +1,28 @@
+"""`onc report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The results of onc evaluate or onc suite.")
+    ],
+) -> None:
+    """Redraw the tables, figures and page from stored runs, even partial ones."""
+    from ..harness.store import locked
+    from ..harness.suite import redraw, redraw_suite
+    from ..report.leaderboard import write_leaderboard
+    from ..report.suite_results import FILE
+    from .display import print_results
+    from .suite import print_leaderboard
+
+    if (folder / FILE).exists():
+        with locked(folder):
+            results = redraw_suite(folder)
+            print_leaderboard(results, write_leaderboard(results, folder))
+    else:
+        print_results(redraw(folder))
+    print(f"\nResults are in {folder}; open {folder / 'report.html'}")

@@ -1,0 +1,154 @@
+"""The report of a suite."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import isnan
+from pathlib import Path
+
+from ..records import write_atomically
+from . import standings
+from .charts import regret_charts
+from .data import as_csv
+from .notes import failures
+from .page import Section, render
+from .scores import FAILED, INAPPLICABLE, UNSCORED, Leaderboard, rank
+from .style import Style, agent_styles
+from .suite_results import SuiteResults
+from .tables import LATEX_PREAMBLE, marked
+from .text import count, markdown
+
+_SHOWN_AT_FIRST = 5  # of the leading agents; more lines would be a thicket
+
+
+def write_leaderboard(suite: SuiteResults, folder: Path) -> Leaderboard:
+    """Write the suite's numbers, tables, figure and page."""
+    manifest, board = suite.manifest, rank(suite)
+    for name, rows in {
+        "regret.csv": [row for results in suite.scenarios.values() for row in results.rows],
+        "leaderboard.csv": standings.csv_rows(board, manifest),
+        "differences.csv": standings.difference_rows(board),
+    }.items():
+        if rows:
+            write_atomically(folder / name, as_csv(rows))
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+    sections = score_sections(suite, board)
+    tables = [section.table.to_latex() for section in sections if section.table]
+    write_atomically(folder / "leaderboard.tex", LATEX_PREAMBLE + "\n\\bigskip\n".join(tables))
+    write_atomically(folder / "leaderboard.md", _as_markdown(suite, sections))
+    styles = agent_styles(standing.agent for standing in board.standings)
+    write_atomically(folder / "report.html", _as_page(suite, board, sections, styles))
+    _draw(board, styles, f"Scores on {manifest.title}", folder / "figures")
+    return board
+
+
+def score_sections(suite: SuiteResults, board: Leaderboard) -> list[Section]:
+    """What the terminal, the Markdown and the page all show."""
+    manifest, started = suite.manifest, list(suite.scenarios)
+    special = [name for name in manifest.scenarios if name not in manifest.ranked]
+    adaptive = [name for name, results in suite.scenarios.items() if results.study.adaptive]
+    caveat = (
+        f" The adversary of {', '.join(adaptive)} adapts, and 1 is the optimum for the sequence "
+        "that it played against zero."
+    )
+    unsolved = [  # these leave the scores whole, so the tables do not show them
+        f"on {name}, {line}"
+        for name, results in suite.scenarios.items()
+        for line in failures(results)
+        if line.startswith(tuple(f"{c.label}, seed" for c in results.study.comparators))
+        and not line.endswith("not run yet")
+    ]
+    sections = [
+        Section("Overall", standings.method(board, manifest), standings.overall_table(board)),
+        Section(
+            "By scenario",
+            "Scores before clipping." + caveat * bool(adaptive),
+            standings.scenario_table(board, manifest.ranked, started),
+        ),
+        Section(
+            "Special scenarios",
+            "These withhold the dynamics, the state or the gradient, or limit the state, and are "
+            "not in the overall score. Violations are the mean number of steps outside the limits.",
+            standings.scenario_table(board, special, started) if special else None,
+        ),
+        Section("Failures", items=standings.reasons(board, FAILED, UNSCORED) + unsolved),
+        Section("Notes", items=manifest.notes),
+    ]
+    return [section for section in sections if section.table or section.items]
+
+
+def _facts(suite: SuiteResults) -> str:
+    manifest = suite.manifest
+    sizes = {"agent": manifest.agents, "scenario": manifest.scenarios, "seed": manifest.seeds}
+    return ", ".join(count(len(things), noun) for noun, things in sizes.items())
+
+
+def _as_markdown(suite: SuiteResults, sections: list[Section]) -> str:
+    manifest = suite.manifest
+    command = "".join(f"    {line}\n" for line in manifest.command.splitlines())
+    blocks = [markdown(f"Results of {manifest.title}: {_facts(suite)}."), command]
+    for section in sections:
+        blocks += [f"## {section.title}", markdown(section.text)]
+        blocks.append(section.table.to_markdown() if section.table else "")
+        blocks.append("\n".join(f"- {markdown(item)}" for item in section.items))
+    return "\n\n".join(block.rstrip() for block in blocks if block) + "\n"
+
+
+def _as_page(
+    suite: SuiteResults, board: Leaderboard, scores: list[Section], styles: Mapping[str, Style]
+) -> str:
+    manifest, charts = suite.manifest, []
+    for name, results in suite.scenarios.items():
+        known = {**agent_styles(agent.label for agent in results.study.agents), **styles}
+        chart = regret_charts(results, known, points=100)[0]
+        title = f"{name}, against {results.study.comparators[0].label}"
+        charts.append(replace(chart, name=f"regret-{name}", title=title))
+    sections = [
+        *scores,
+        Section(
+            "Regret by scenario",
+            "Mean regret with 95% bands, at first for the leading agents. Select agents above to "
+            "show or hide them, and point at a chart for values.",
+            charts=charts,
+        ),
+        Section("Agents that do not apply", items=standings.reasons(board, INAPPLICABLE)),
+        Section("Reproduce", code=manifest.command),
+    ]
+    hidden = [s.agent for s in board.standings[_SHOWN_AT_FIRST:] if s.agent not in manifest.given]
+    title = f"Leaderboard of {manifest.title}"
+    return render(title, _facts(suite), sections, styles, manifest.libraries, hidden)
+
+
+def _draw(board: Leaderboard, styles: Mapping[str, Style], title: str, folder: Path) -> None:
+    """Each overall score with its interval. An oracle's marker is hollow."""
+    from matplotlib.figure import Figure
+
+    from . import canvas
+
+    scored = [s for s in board.standings if not isnan(s.overall.value)]
+    if not scored:
+        for kind in canvas.FORMATS:
+            (folder / f"leaderboard.{kind}").unlink(missing_ok=True)
+        return
+    with canvas.house_style():
+        labels = [canvas.legible(marked(s.agent, s.mark), 40) for s in scored]
+        left = 0.3 + canvas.CHARACTER * min(40, max(map(len, labels)))
+        tall = (len(scored) + 0.4) * (max(map(canvas.height, labels)) + 0.06)
+        figure = Figure((left + 4.5, tall + 1))
+        axes = canvas.place(figure, left, 0.6, 4, tall)
+        for row, standing in enumerate(scored):
+            colour, (value, low, high) = styles[standing.agent].colour, standing.overall
+            face = "white" if standing.rank is None else colour
+            axes.plot([low, high], [row, row], "|-", color=colour, markersize=5)
+            axes.plot(value, row, "o", color=colour, markerfacecolor=face, markersize=5)
+            beside = axes.get_yaxis_transform()
+            axes.text(1.02, row, standings.place(standing, board), transform=beside, va="center")
+        axes.text(1.02, 1, "rank", transform=axes.transAxes, va="bottom")
+        for anchor in (0, 1):
+            axes.axvline(anchor, color="#9aa1ab", linewidth=0.8, zorder=1)
+        axes.set_yticks(range(len(scored)), labels)
+        axes.set_ylim(len(scored) - 0.3, -0.7)
+        axes.set_xlabel("mean score and 95% interval (0: zero input, 1: clairvoyant)")
+        canvas.entitle(axes, title)
+        canvas.save(figure, folder, "leaderboard")
