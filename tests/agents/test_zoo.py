@@ -45,13 +45,13 @@ def test_the_learner_finds_the_input_that_holds_the_target(name):
     ("agent", "gain"),
     [
         (zoo.Aga(0.01, radii=[1.0]), -0.5),
-        (zoo.Bpc(radii=[1.0]), -0.5),
-        (zoo.Drc(radii=[1.0]), -0.39),
+        (zoo.Bpc(0.2, radii=[1.0]), -0.5),
+        (zoo.Drc(radii=[1.0]), -0.3),
     ],
     ids=["aga", "bpc", "drc"],
 )
 def test_the_learner_finds_the_gain_that_cancels_the_echo(agent, gain):
-    """On w the best gain is -a. On nature's output it is -a (1 - a^2) / (1 + a^2) * 4/3 = -0.4."""
+    """On w the best gain is -a. On nature's output it is -a (1 - a^2) / (1 + a^2)."""
     run_episode(load_scenario(SCALAR, horizon=10_000, disturbance="uniform", cost={}), agent, 0)
     assert agent.policy.M.item() == pytest.approx(gain, abs=0.08)
 

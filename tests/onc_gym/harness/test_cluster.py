@@ -1,0 +1,62 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from user_code import write_agents
+
+import onc_gym
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's address and the workers, which start in a folder of their own."""
+    (tmp_path / "remote").mkdir()
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as local:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        workers = [subprocess.Popen(command, cwd=tmp_path / "remote") for _ in range(2)]
+        try:
+            local.wait_for_workers(2, timeout=120)
+            yield local.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_study_survives_a_lost_worker_and_equals_the_local_one(cluster, tmp_path, monkeypatch):
+    address, workers = cluster
+    monkeypatch.chdir(tmp_path)
+    write_agents(tmp_path)
+    np.save("w.npy", np.random.default_rng(0).random((30, 3)))
+    Path("plant.toml").write_text('base = "paper"\nhorizon = 30\ndisturbance = { file = "w.npy" }')
+    agents = ["mine.py:Mine(pause=0.2)", "mine.py:Faulty(how='crash')", "aga"]
+    onc_gym.evaluate("plant.toml", agents, seeds=12, jobs=2, out="local")
+
+    options = [word for agent in agents for word in ("--agent", agent)]
+    options += ["--seeds", "12", "--scheduler", address, "--out", "far"]
+    command = subprocess.Popen(
+        [sys.executable, "-m", "onc_gym", "evaluate", "plant.toml", *options]
+    )
+
+    def wait_for(pattern, count):
+        while len(list(Path().glob(pattern))) < count and command.poll() is None:
+            time.sleep(0.01)
+
+    wait_for("far/study.json", 1)
+    for name in ("mine.py", "tuning.py", "w.npy"):  # the workers must manage without these
+        Path(name).unlink()
+    wait_for("far/runs/*/*.npz", 8)
+    workers[0].kill()
+    assert not Path("far/regret.csv").exists()
+    assert command.wait(timeout=180) == 1  # the crash on one seed
+    assert Path("far/regret.csv").read_bytes() == Path("local/regret.csv").read_bytes()
