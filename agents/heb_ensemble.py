@@ -40,7 +40,7 @@ class EnsembleHeb:
         self.t, self.squares, self.variance = 0, 0.0, 0.0
 
     def act(self, observation: Array) -> Array:
-        return self.p @ self.u
+        return np.asarray(self.p @ self.u)
 
     def update(self, observation: Array, info: dict[str, Any]) -> None:
         problem, delta = self.problem, self.X.gradient(info)

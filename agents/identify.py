@@ -42,6 +42,8 @@ class IdentifyThenControl:
         self.tried: list[Array] = []
         self.seen: list[Array] = []
         self.X: Manifold | None = None
+        self.z: Array
+        self.eta: AdaptiveStep
         self.t, self.u = 0, self._experiment()
 
     def _experiment(self) -> Array:

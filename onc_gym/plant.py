@@ -50,10 +50,13 @@ class Plant:
 
     def advance(self, x: Array, u: Array, w: Array) -> Array:
         """The next state, for one state or a batch."""
-        following: Array = x.dot(self.A.T)
-        following += u.dot(self.B.T)
-        following += w
+        A_T, B_T = self._transposed
+        following: Array = x.dot(A_T) + u.dot(B_T) + w
         return following
+
+    @cached_property
+    def _transposed(self) -> tuple[Array, Array]:
+        return self.A.T.copy(), self.B.T.copy()
 
     def output(self, x: Array) -> Array:
         return x if self.C is None else x @ self.C.T

@@ -30,6 +30,8 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, cls):
+            return table
         if not isinstance(table, Mapping):
             raise ValueError(f"expected a table, got {table!r}")
         for key in table:
@@ -90,10 +92,8 @@ def read_numbers(value: Any) -> Array:
         hint = '; to read a file, write { file = "..." }' if isinstance(value, str) else ""
         raise ValueError(f"expected real numbers, got {value!r:.60}{hint}")
     if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0] + 1 if array.ndim else []
-        raise ValueError(
-            f"must be finite{f', but entry {place.tolist()} is not' if len(place) else ''}"
-        )
+        place = (np.argwhere(~np.isfinite(np.atleast_1d(array)))[0] + 1).tolist()
+        raise ValueError(f"must be finite, but entry {place} is not")
     return array.astype(np.float64, order="C")
 
 

@@ -141,7 +141,7 @@ class Dac(Convex):
         bound = bound if isfinite(bound) else float(np.linalg.norm(signal, axis=1).max())
         radii = self.class_radii(trial.scenario, bound)
         # A block acts only on the span of its signal, and restricting it there keeps its norm.
-        features = signal @ range_basis(np.linalg.qr(signal, mode="r").T)
+        features = signal @ range_basis(np.transpose(np.linalg.qr(signal, mode="r")))
         floor = 1e-30 * (radii.max() or 1.0)  # keeps the domain's interior open
         domain = Domain(
             trial.scenario.input_set, self.constant, radii.clip(floor), features.shape[1]

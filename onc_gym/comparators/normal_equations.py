@@ -50,7 +50,8 @@ def solve_one_input(program: Program, wanted: Array, running: bool = True) -> Pr
     U, steps = program.domain.input_set, program.trial.steps
     costs, gaps = np.full(steps, np.nan), np.full(steps, np.nan)
     carry: list[Array | float] = [0.0] * 4
-    at, minimisers = 0, []
+    minimisers: list[Array] = []
+    at = 0
     for J, HJ, g, c in _terms(program):
         parts = [J.mT @ HJ, g, c, np.abs(c) + 1e-2 * U.radius * np.abs(g).sum(axis=1)]
         if running:

@@ -44,7 +44,7 @@ class Solution:
         if other is None:
             return self
         best = self if self.cost <= other.cost else other
-        gap = np.fmin(*(s.gap - (s.cost - best.cost) for s in (self, other)))
+        gap = np.fmin.reduce([s.gap - (s.cost - best.cost) for s in (self, other)])
         return Solution(best.theta, best.costs, float(np.maximum(gap, 0)), best.scale)
 
 

@@ -41,7 +41,7 @@ class UserShape(Shape):
                     f"of {n} and {len(row) - n} numbers; got {pair!r:.80}"
                 )
             gradients[i, :n], gradients[i, n:] = np.ravel(pair[0]), np.ravel(pair[1])
-        for i in np.flatnonzero(~np.isfinite(values + gradients.sum(axis=1))):
+        for i in np.flatnonzero(~np.isfinite(values + gradients.sum(axis=1))).tolist():
             raise InputError(
                 f"{self.key}.source at t = {steps[i]}: the value or gradient is not finite"
             )

@@ -39,7 +39,7 @@ class CostTable(Table):
 
 
 class _Weighable(CostTable):
-    weight: SignalField = Field(default=1.0)
+    weight: SignalField = 1.0
 
     @abstractmethod
     def unweighted(self, slot: Slot) -> Iterator[Piece]: ...
@@ -62,10 +62,10 @@ class _Weighable(CostTable):
 
 class QuadraticTable(_Weighable):
     kind: str = "quadratic"
-    Q: SignalField = Field(default=1.0)
-    R: SignalField = Field(default=0.0)
-    target: SignalField = Field(default=0.0)
-    input_target: SignalField = Field(default=0.0)
+    Q: SignalField = 1.0
+    R: SignalField = 0.0
+    target: SignalField = 0.0
+    input_target: SignalField = 0.0
 
     def unweighted(self, slot: Slot) -> Iterator[Piece]:
         yield self._piece(slot, "state", "Q", "target")
@@ -94,7 +94,7 @@ class _OnEither(_Weighable):
 
 class LinearTable(_OnEither):
     kind: str = "linear"
-    coefficients: SignalField = Field(default=1.0)
+    coefficients: SignalField = 1.0
 
     def unweighted(self, slot: Slot) -> Iterator[Piece]:
         signals = self.signal(slot, "coefficients")
@@ -102,8 +102,8 @@ class LinearTable(_OnEither):
 
 
 class _Entrywise(_OnEither):
-    coefficients: SignalField = Field(default=1.0)
-    target: SignalField = Field(default=0.0)
+    coefficients: SignalField = 1.0
+    target: SignalField = 0.0
 
     def signals(self, slot: Slot) -> dict[str, Signal]:
         return self.signal(slot, "coefficients", signed=False) | self.signal(slot, "target")
@@ -129,7 +129,7 @@ class L1Table(_Entrywise):
 
 class DeadBandTable(_Entrywise):
     kind: str = "dead-band"
-    width: SignalField = Field(default=1.0)
+    width: SignalField = 1.0
     squared: bool = False
 
     def unweighted(self, slot: Slot) -> Iterator[Piece]:
@@ -142,7 +142,7 @@ class DeadBandTable(_Entrywise):
 
 class LogSumExpTable(_OnEither):
     kind: str = "log-sum-exp"
-    target: SignalField = Field(default=0.0)
+    target: SignalField = 0.0
     temperature: Positive = 1.0
 
     def unweighted(self, slot: Slot) -> Iterator[Piece]:

@@ -9,7 +9,7 @@ import cloudpickle
 import numpy as np
 
 from ..arrays import Array
-from ..episode import run_episode
+from ..episode import EpisodeFailed, run_episode
 from ..errors import InputError, ScenarioWarning
 from ..plugins import explain
 from ..scenario import Scenario, ScenarioLike, builtin_scenarios, load_scenario
@@ -38,6 +38,8 @@ def run_checks(agent: Any, scenario: ScenarioLike | None) -> Iterator[tuple[str,
         for check in (rig.shapes, rig.determinism, rig.reset, rig.pickling):
             try:
                 failure = check()
+            except EpisodeFailed as error:
+                failure = str(error)
             except Exception as error:
                 failure = explain(error)
             yield f"{check.__name__} on {chosen.name}", failure

@@ -66,7 +66,7 @@ class System(Table):
     continuous: bool = False
     sample_time: Positive | None = None
     stabilizer: Annotated[Any, PlainValidator(_stabilizer)] = "auto"
-    x0: Numbers = Field(default=0.0)
+    x0: Numbers = np.array(0.0)
     known: bool = True
 
     @model_validator(mode="before")
@@ -234,6 +234,6 @@ class Document(Table):
     noise: SignalField = "none"
     cost: CostField = "quadratic"
     safety: SafetyTable | None = None
-    bounds: BoundsTable = Field(default={})
-    settings: Settings = Field(default={})
+    bounds: BoundsTable = Field(default_factory=BoundsTable)
+    settings: Settings = Field(default_factory=Settings)
     libraries: dict[str, str] = Field(default={})

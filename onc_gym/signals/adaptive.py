@@ -4,7 +4,6 @@ import copy
 from typing import Self
 
 import numpy as np
-from pydantic import Field
 
 from ..arrays import Array
 from ..errors import InputError
@@ -60,8 +59,8 @@ class Custom(Signal):
     kind: str = "custom"
     source: UserCode
     watches: bool = False
-    low: Numbers | None = Field(default=None)
-    high: Numbers | None = Field(default=None)
+    low: Numbers | None = None
+    high: Numbers | None = None
     seeded = True
     _slot: tuple[str, int]
     _range: tuple[Array, Array]

@@ -13,7 +13,7 @@ from .base import Signal, Slot, Stream
 
 class Constant(Signal):
     kind: str = "constant"
-    value: Numbers = Field(default=1.0)
+    value: Numbers = np.array(1.0)
     varies: ClassVar[bool] = False
 
     def draw(self, t: Array, stream: Stream) -> Array:
@@ -25,7 +25,7 @@ class Constant(Signal):
 
 class Nothing(Constant):
     kind: str = "none"
-    value: Numbers = Field(default=0.0)
+    value: Numbers = np.array(0.0)
 
     def fit(self, slot: Slot) -> Self:
         if self.value.any():
@@ -38,8 +38,8 @@ class Recorded(Signal):
 
     kind: str = "recorded"
     values: Numbers
-    scale: Numbers = Field(default=1.0)
-    offset: Numbers = Field(default=0.0)
+    scale: Numbers = np.array(1.0)
+    offset: Numbers = np.array(0.0)
     stated: ClassVar[bool] = False
 
     def fit(self, slot: Slot) -> Self:
@@ -78,10 +78,10 @@ class Sinusoid(Signal):
     """offset + amplitude * sin(2 pi (t / period + phase))."""
 
     kind: str = "sinusoid"
-    amplitude: Numbers = Field(default=1.0)
-    period: Numbers = Field(default=100.0)
-    phase: Numbers = Field(default=0.0)
-    offset: Numbers = Field(default=0.0)
+    amplitude: Numbers = np.array(1.0)
+    period: Numbers = np.array(100.0)
+    phase: Numbers = np.array(0.0)
+    offset: Numbers = np.array(0.0)
 
     def fit(self, slot: Slot) -> Self:
         if (self.period <= 0).any():

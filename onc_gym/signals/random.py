@@ -14,8 +14,8 @@ from .base import Signal, Slot, Stream
 class Ranged(Signal):
     """A signal between `low` and `high`."""
 
-    low: Numbers = Field(default=-1.0)
-    high: Numbers = Field(default=1.0)
+    low: Numbers = np.array(-1.0)
+    high: Numbers = np.array(1.0)
 
     def fit(self, slot: Slot) -> Self:
         fitted = super().fit(slot)
@@ -54,7 +54,7 @@ class RandomWalk(Uniform):
     """From the middle of the range, steps uniform on [-step, step], reflected at its ends."""
 
     kind: str = "random-walk"
-    step: Numbers = Field(default=0.05)
+    step: Numbers = np.array(0.05)
 
     def draw(self, t: Array, stream: Stream) -> Array:
         width = self.high - self.low
@@ -94,8 +94,8 @@ class Gaussian(Signal):
     """Normal draws, clipped at `clip` standard deviations."""
 
     kind: str = "gaussian"
-    mean: Numbers = Field(default=0.0)
-    std: Numbers = Field(default=1.0)
+    mean: Numbers = np.array(0.0)
+    std: Numbers = np.array(1.0)
     clip: Positive = 3.0
     seeded: ClassVar[bool] = True
 
@@ -122,7 +122,7 @@ class Autoregressive(Gaussian):
     pole: Real = Field(default=0.9, gt=-1, lt=1)
 
     def colour(self, white: Array, stream: Stream) -> Array:
-        coloured = white * np.sqrt(1 - self.pole**2)
+        coloured: Array = white * np.sqrt(1 - self.pole**2)
         coloured[0] = white[0] if stream.carry is None else coloured[0] + self.pole * stream.carry
         for k in range(1, len(white)):
             coloured[k] += self.pole * coloured[k - 1]
@@ -134,7 +134,7 @@ class Impulses(Signal):
     """Zero, but for kicks of +-amplitude that hit each entry with the given probability."""
 
     kind: str = "impulses"
-    amplitude: Numbers = Field(default=1.0)
+    amplitude: Numbers = np.array(1.0)
     probability: Real = Field(default=0.02, ge=0, le=1)
     seeded: ClassVar[bool] = True
 

@@ -1,0 +1,235 @@
+"""Measure speed and memory beside a baseline, in one run, and print the table as Markdown.
+
+    python scripts/benchmark.py [comparators steps vector imports command jobs growth large]
+
+`large` reads iss.mat from the folder ONC_PLANTS_DIR. Peak memory needs a Unix system.
+"""
+
+import os
+
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import tomli_w
+
+import onc_gym
+from onc_gym.comparators import make_comparator
+from onc_gym.harness.entrants import Entrant
+from onc_gym.scenario import load_scenario
+from onc_gym.trial import Trial
+
+ID = "OnlineLinearControl-v0"
+Row = tuple[str, str, str, str, str]  # work, ours, baseline, ratio, target
+
+
+def fastest(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The best time of each, taken in turns so that all meet the same conditions."""
+    times = np.empty((repeats, len(works)))
+    for repeat in range(repeats):
+        for i, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            times[repeat, i] = time.perf_counter() - start
+    return [float(best) for best in times.min(axis=0)]
+
+
+def seconds(value: float) -> str:
+    unit, name = next(
+        (u, n) for u, n in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if value >= u
+    )
+    return f"{value / unit:.3g} {name}"
+
+
+def faster(work: str, ours: float, baseline: float, target: str) -> Row:
+    ratio = baseline / ours
+    written = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}"
+    return work, seconds(ours), seconds(baseline), f"{written}x faster", target
+
+
+def longer(work: str, ours: float, baseline: float, target: str) -> Row:
+    return work, seconds(ours), seconds(baseline), f"{ours / baseline:.2f}x the time", target
+
+
+def cvxpy_for_each_prefix(trial: Trial, name: str) -> float:
+    """The time of 1,000 solves, from ten of them. Each is first shrunk by QR, off the clock."""
+    import cvxpy as cp
+
+    comparator: Any = make_comparator(name)
+    program, (Q, target) = comparator.program(trial), trial.parameters
+    roots, domain = np.linalg.cholesky(Q).mT, program.domain
+    J = np.concatenate([stretch.on_states for stretch in program.stretches()]).mT
+    rows, offsets = roots @ J, np.matvec(roots, program.origin - target)
+    ours, total = comparator.solve(trial).costs, 0.0
+    for t in range(50, 1000, 100):
+        data = np.column_stack([rows[:t].reshape(3 * t, -1), offsets[:t].ravel()])
+        R: Any = np.linalg.qr(data, mode="r")
+        start = time.perf_counter()
+        theta = cp.Variable(domain.size)
+        cost = cp.sum_squares(R[:, :-1] @ theta + R[:, -1])
+        value = cp.Problem(cp.Minimize(cost), domain.constraints(theta)).solve(cp.CLARABEL)
+        total += time.perf_counter() - start
+        if abs(value / ours[t - 1] - 1) > 2e-6:
+            raise ArithmeticError(f"{name} at {t} steps: cvxpy has {value}, we have {ours[t - 1]}")
+    return 100 * total
+
+
+def comparators() -> Iterator[Row]:
+    trial = Trial.draw(load_scenario("paper"), 0)
+    slow_dac, slow_input = (cvxpy_for_each_prefix(trial, name) for name in ("dac", "fixed-input"))
+    dac, whole = fastest(
+        lambda: make_comparator("dac").solve(trial), lambda: onc_gym.evaluate(seeds=1)
+    )
+    yield faster("`dac` at 1,000 prefixes, against cvxpy for each", dac, slow_dac, "1,000x")
+    yield faster("one whole paper trial, against the same", whole, slow_dac + slow_input, "500x")
+
+
+def stepping(env: Any, action: Any, steps: int) -> Callable[[], None]:
+    def work() -> None:
+        env.reset(seed=0)
+        for _ in range(steps):
+            env.step(action)
+
+    return work
+
+
+def replaying(name: str) -> Callable[[], None]:
+    """An agent's `act` and `update` alone, on the feedback of an episode that it played."""
+    env, agent, rng = gym.make(ID), Entrant(name).build(), np.random.default_rng(0)
+    problem, x, tape = load_scenario().problem, env.reset(seed=0)[0], []
+    agent.reset(problem, rng)
+    for _ in range(1000):
+        x, *_, info = env.step(agent.act(x))
+        agent.update(x, info)
+        tape.append((x, info))
+
+    def work() -> None:
+        agent.reset(problem, rng)
+        for x, info in tape:
+            agent.act(x)
+            agent.update(x, info)
+
+    return work
+
+
+def steps() -> Iterator[Row]:
+    pendulum = stepping(gym.make("Pendulum-v1", max_episode_steps=1000), np.ones(1, "f"), 1000)
+    works = stepping(gym.make(ID), np.ones(2), 1000), pendulum, replaying("heb"), replaying("aga")
+    ours, theirs, heb, aga = (total / 1000 for total in fastest(*works, repeats=30))
+    yield faster("`env.step`, against `Pendulum-v1`", ours, theirs, "1.5x")
+    yield longer("a Heb step, against `env.step`", heb, ours, "at most 1x")
+    yield longer("an Aga step, against `env.step`", aga, ours, "at most 3x")
+
+
+def vector() -> Iterator[Row]:
+    works = [
+        stepping(gym.make_vec(ID, 1024, mode), np.ones((1024, 2)), 1000) for mode in (None, "sync")
+    ]
+    ours, theirs = fastest(works[0], repeats=3)[0], fastest(works[1], repeats=1)[0]
+    yield faster("1,024 environments, against `SyncVectorEnv`", ours / 1000, theirs / 1000, "40x")
+
+
+def imports() -> Iterator[Row]:
+    def importing(name: str) -> Callable[[], object]:
+        return lambda: subprocess.check_call([sys.executable, "-c", f"import {name}"])
+
+    ours, theirs = fastest(importing("onc_gym"), importing("gymnasium"))
+    yield longer("`import onc_gym`, against `gymnasium`", ours, theirs, "at most 1.5x")
+
+
+def evaluate(*options: object, **environment: str) -> tuple[float, float]:
+    """The seconds of `onc evaluate` into a new folder, and the peak MB of all its processes."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "onc_gym", "evaluate", *map(str, options), "--out", folder]
+        start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
+        child = psutil.Popen(words, stdout=quiet, stderr=quiet, env=os.environ | environment)
+        family: list[psutil.Process] = []
+        for tick in count():
+            with suppress(psutil.Error):
+                family = [child, *child.children()] if tick % 10 == 0 else family
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+            if child.poll() is not None:
+                break
+            time.sleep(0.02)
+        if child.returncode:
+            raise RuntimeError(f"onc evaluate {options} exited with {child.returncode}")
+        return time.perf_counter() - start, peak / 1e6
+
+
+def command() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        first, *later = (evaluate(NUMBA_CACHE_DIR=cache)[0] for _ in range(4))
+    yield "the default `onc evaluate`, compiling", seconds(first), "", "", "under 40 s"
+    yield "the default `onc evaluate`, cached", seconds(min(later)), "", "", "about 5 s"
+
+
+def jobs() -> Iterator[Row]:
+    two, one = np.min(
+        [[evaluate("--seeds", 200, "--jobs", n)[0] for n in (2, 1)] for _ in range(2)], axis=0
+    )
+    yield faster("200 seeds with `--jobs 2`, against `--jobs 1`", two, one, "1.7x")
+
+
+def growth() -> Iterator[Row]:
+    def study(agent: str, comparator: str, horizon: int) -> Callable[[], object]:
+        return lambda: onc_gym.evaluate("paper", agent, comparator, 1, horizon=horizon)
+
+    for agent, comparator, horizons in (
+        ("heb", "fixed-input", (10**4, 10**5, 10**6)),
+        ("aga", "dac", (10**4, 10**5, 10**6)),
+        ("zero", "clairvoyant(prefixes='final')", (10**3, 10**4, 10**5)),
+    ):
+        times = fastest(*(study(agent, comparator, T) for T in horizons), repeats=2)
+        for T, ours, before in zip(horizons[1:], times[1:], times, strict=False):
+            work = f"`{agent}` and `{comparator.partition('(')[0]}` at T = {T:,}, against T / 10"
+            yield longer(work, ours, before, "at most 12x")
+    options = ["--agent", "heb", "--comparator", "fixed-input", "--seeds", 1, "--jobs", 1]
+    peak = evaluate(*options, "--horizon", 10**6)[1]
+    yield "memory of `heb` and `fixed-input` at T = 1,000,000", f"{peak:.0f} MB", "", "", "500 MB"
+
+
+def large() -> Iterator[Row]:
+    if "ONC_PLANTS_DIR" not in os.environ:
+        yield "`iss.mat`", "skipped: ONC_PLANTS_DIR is not set", "", "", ""
+        return
+    file = str(Path(os.environ["ONC_PLANTS_DIR"], "iss.mat").resolve())
+    options = [f"--agent={name}" for name in ("heb", "aga", "auto")]
+    options += ["--comparator=fixed-input", "--comparator=dac", "--seeds=1"]
+    for label, names in (("its own disturbance", {"E": "B1"}), ("270 disturbances", {})):
+        arrays = {
+            key: {"file": file, "name": v} for key, v in {"A": "A", "B": "B2", **names}.items()
+        }
+        system = {**arrays, "continuous": True, "sample_time": 0.1}
+        table = {"system": system, "inputs": {"radius": 1}, "disturbance": {"kind": "uniform"}}
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "iss.toml").write_text(tomli_w.dumps(table))
+            took, peak = evaluate(Path(folder, "iss.toml"), *options)
+        yield f"`iss.mat` with {label}", f"{seconds(took)}, {peak:.0f} MB", "", "", "60 s, 2 GB"
+
+
+def main(chosen: list[str]) -> None:
+    parts = {
+        f.__name__: f for f in (comparators, steps, vector, imports, command, jobs, growth, large)
+    }
+    if not set(chosen) <= set(parts):
+        sys.exit(__doc__)
+    print("| work | ours | baseline | ratio | target |\n|---|--:|--:|--:|--:|")
+    for name in chosen or parts:
+        for row in parts[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
