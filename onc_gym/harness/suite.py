@@ -62,7 +62,7 @@ def zoo(pretrained: bool) -> tuple[list[str], list[str]]:
     names, notes = [], []
     for name in registered():
         try:
-            if Entrant(name).pretrains <= pretrained:
+            if not Entrant(name).pretrains or pretrained:
                 names.append(name)
         except Exception as error:  # a third party's broken plugin must not stop the rest
             notes.append(f"{name} is left out, since it cannot be loaded: {explain(error)}")

@@ -18,12 +18,14 @@ from ..records import write_atomically
 from .text import number, one_line
 
 FORMATS = ("pdf", "png")
-LINE = 0.155  # the height of a line of text, in inches
-CHARACTER = 0.075  # and a generous width for a character
+LINE = 0.17  # the height of a line of text, in inches
+CHARACTER = 0.068  # and a generous width for a character
 
+# STIX matches most papers' Times, and is far quicker to embed than DejaVu, which fills its gaps.
+_FONTS = ["STIXGeneral", "DejaVu Sans"]
 _SETTINGS: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",
-    "font.size": 9,
+    "font.family": _FONTS,
+    "font.size": 10,
     "text.usetex": False,
     "text.parse_math": False,
     "figure.autolayout": False,
@@ -51,7 +53,7 @@ def legible(text: str, width: int) -> str:
     """In at most three lines, with characters that the font lacks spelled out as U+XXXX."""
     text = one_line(text)
     if not text.isascii():
-        glyphs = get_font(findfont("DejaVu Sans")).get_charmap()
+        glyphs = {code for font in _FONTS for code in get_font(findfont(font)).get_charmap()}
         text = "".join(c if ord(c) in glyphs else f"U+{ord(c):04X}" for c in text)
     if len(text) > 2 * width:
         text = f"{text[:width]}…{text[1 - width :]}"
@@ -69,7 +71,7 @@ def place(figure: Figure, left: float, bottom: float, width: float, tall: float)
 
 
 def entitle(axes: Axes, title: str) -> None:
-    axes.set_title(title, fontsize=10, loc="left", y=1)  # a stated y skips the search for one
+    axes.set_title(title, fontsize=11, loc="left", y=1)  # a stated y skips the search for one
 
 
 def plain_ticks(axis: Axis) -> None:

@@ -9,7 +9,7 @@ from ..records import write_atomically
 from . import canvas
 from .charts import Chart
 
-_WIDTH, _PLOT_HEIGHT, _LEFT, _RIGHT = 5.0, 2.5, 0.9, 0.3  # inches
+_WIDTH, _PLOT_HEIGHT, _LEFT, _RIGHT = 5.0, 2.5, 0.85, 0.3  # inches
 _DRAWN = ".drawn"  # lists the files of our own making, which alone may be removed
 
 
@@ -36,7 +36,7 @@ def draw(chart: Chart) -> Figure:
     widest = 0.65 + canvas.CHARACTER * max(map(len, labels))
     columns = max(1, min(len(labels), int(_WIDTH / widest)))
     legend_height = -(-len(labels) // columns) * (max(map(canvas.height, labels)) + 0.03)
-    bottom = legend_height + 0.58
+    bottom = legend_height + 0.62
     figure = Figure((_WIDTH, bottom + _PLOT_HEIGHT + canvas.height(title) + 0.2))
     axes = canvas.place(figure, _LEFT, bottom, _WIDTH - _LEFT - _RIGHT, _PLOT_HEIGHT)
 
@@ -66,7 +66,7 @@ def draw(chart: Chart) -> Figure:
         axis.set_label_text(name)
     # Stated positions spare measuring every tick label.
     axes.xaxis.set_label_coords(0.5, -0.11)
-    axes.yaxis.set_label_coords(-0.18, 0.5)
+    axes.yaxis.set_label_coords(-0.16, 0.5)
     canvas.entitle(axes, title)
 
     blanks = ["-"] * len(labels)  # a label that starts with an underscore would be dropped

@@ -70,5 +70,6 @@ def growth_charts(results: Results, regrets: list[Chart]) -> tuple[list[Chart], 
                 x = np.unique(np.geomspace(1, study.horizon, 100).round())
                 label, style = f"theorem's bound at T for {agent.label}", Style(BLACK, DASHES[4])
                 lines.append(Line(label, style, x, np.full(len(x), bound), agent=agent.label))
+        lines = [line for line in lines if len(line.x) > 1]  # one point shows no growth
         charts.append(replace(chart, name=f"growth-{chart.name}", lines=lines, log=True))
     return charts, list(dict.fromkeys(remarks))

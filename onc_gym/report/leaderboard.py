@@ -11,7 +11,7 @@ from .charts import regret_charts
 from .data import as_csv
 from .notes import failures
 from .page import Section, render
-from .scores import FAILED, INAPPLICABLE, UNSCORED, Leaderboard, rank
+from .scores import FAILED, INAPPLICABLE, UNSCORED, Leaderboard, Standing, rank
 from .style import Style, agent_styles
 from .suite_results import SuiteResults
 from .tables import LATEX_PREAMBLE, marked
@@ -80,8 +80,8 @@ def score_sections(suite: SuiteResults, board: Leaderboard) -> list[Section]:
 
 def _facts(suite: SuiteResults) -> str:
     manifest = suite.manifest
-    sizes = {"agent": manifest.agents, "scenario": manifest.scenarios, "seed": manifest.seeds}
-    return ", ".join(count(len(things), noun) for noun, things in sizes.items())
+    sizes = len(manifest.agents), len(manifest.scenarios), len(manifest.seeds)
+    return ", ".join(map(count, sizes, ("agent", "scenario", "seed")))
 
 
 def _as_markdown(suite: SuiteResults, sections: list[Section]) -> str:
@@ -131,8 +131,14 @@ def _draw(board: Leaderboard, styles: Mapping[str, Style], title: str, folder: P
         for kind in canvas.FORMATS:
             (folder / f"leaderboard.{kind}").unlink(missing_ok=True)
         return
+
+    def label(standing: Standing) -> str:
+        informed = "full" in standings.feedback(standing, board.counted)
+        mark = ", ".join(filter(None, [standing.mark, "full feedback" * informed]))
+        return canvas.legible(marked(standing.agent, mark), 40)
+
     with canvas.house_style():
-        labels = [canvas.legible(marked(s.agent, s.mark), 40) for s in scored]
+        labels = [label(standing) for standing in scored]
         left = 0.3 + canvas.CHARACTER * min(40, max(map(len, labels)))
         tall = (len(scored) + 0.4) * (max(map(canvas.height, labels)) + 0.06)
         figure = Figure((left + 4.5, tall + 1))
@@ -143,7 +149,9 @@ def _draw(board: Leaderboard, styles: Mapping[str, Style], title: str, folder: P
             axes.plot([low, high], [row, row], "|-", color=colour, markersize=5)
             axes.plot(value, row, "o", color=colour, markerfacecolor=face, markersize=5)
             beside = axes.get_yaxis_transform()
-            axes.text(1.02, row, standings.place(standing, board), transform=beside, va="center")
+            axes.text(
+                1.02, row, standings.place(standing, board), transform=beside, va="center_baseline"
+            )
         axes.text(1.02, 1, "rank", transform=axes.transAxes, va="bottom")
         for anchor in (0, 1):
             axes.axvline(anchor, color="#9aa1ab", linewidth=0.8, zorder=1)

@@ -32,7 +32,7 @@ def write_sensitivity(tuning: Results, points: Points, folder: Path) -> None:
     with canvas.house_style():
         figure = Figure((_PANEL[0] * len(names), _PANEL[1]))
         for i, name in enumerate(names):
-            axes = canvas.place(figure, 0.9 + i * _PANEL[0], 0.8, *_PLOT)
+            axes = canvas.place(figure, 0.9 + i * _PANEL[0], 0.9, *_PLOT)
             _panel(axes, name, summary, points)
             axes.set_ylabel("mean regret, with its 95% interval")
             canvas.entitle(axes, canvas.legible(f"Regret against {comparator}", 42))
@@ -59,7 +59,10 @@ def _panel(axes: "Axes", name: str, summary: list[Summary], points: Points) -> N
     values = {s.agent: points[s.agent][name] for s in summary}
     if all(type(value) in (int, float) and isfinite(value) for value in values.values()):
         x, joined = values, True
-        axes.set_xscale("log" if _is_wide(list(x.values())) else "linear")
+        if _is_wide(list(x.values())):
+            axes.set_xscale("log")
+        elif all(isinstance(value, int) for value in x.values()):
+            axes.locator_params("x", integer=True)
         canvas.plain_ticks(axes.xaxis)
     else:
         kinds = list(dict.fromkeys(map(str, values.values())))
@@ -98,7 +101,7 @@ def _panel(axes: "Axes", name: str, summary: list[Summary], points: Points) -> N
         top = axes.get_xaxis_transform()
         axes.plot(failed, [0.97] * len(failed), "x", color=RED, transform=top, label="failed")
     canvas.plain_ticks(axes.yaxis)
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, handletextpad=0.2)
 
 
 def _is_wide(values: list[float]) -> bool:

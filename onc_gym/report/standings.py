@@ -19,6 +19,8 @@ from .suite_results import Manifest
 from .tables import Cell, Table, marked
 from .text import count, number
 
+_ENOUGH_SEEDS = 5  # resampling cannot reach beyond the best and the worst seed
+
 
 def score(value: float, decimals: int = 3) -> str:
     return f"{value:z.{decimals}f}" if abs(value) < 10 else number(value, 2)
@@ -36,7 +38,7 @@ def place(standing: Standing, board: Leaderboard) -> str:
     return f"{standing.rank}{'=' * shared}"
 
 
-def _feedback(standing: Standing, scenarios: list[str]) -> str:
+def feedback(standing: Standing, scenarios: list[str]) -> str:
     if standing.mark == "oracle":
         return "the future"
     levels = {standing.outcomes[name].feedback for name in scenarios} - {""}
@@ -65,7 +67,7 @@ def overall_table(board: Leaderboard) -> Table:
                 Cell(interval(s.overall)),
                 Cell(score(s.difference.value) + spread if s.rival else ""),
                 Cell(s.rival),
-                Cell(_feedback(s, board.counted)),
+                Cell(feedback(s, board.counted)),
                 Cell(", ".join(missing), alarming=FAILED in statuses),
             ]
         )
@@ -100,6 +102,8 @@ def method(board: Leaderboard, manifest: Manifest) -> str:
         if len(manifest.seeds) > 1
         else "One seed gives no intervals, so the order may be chance."
     )
+    if 1 < len(manifest.seeds) < _ENOUGH_SEEDS:
+        ties += f" With fewer than {_ENOUGH_SEEDS} seeds, the intervals are too narrow."
     left_out = [name for name in manifest.ranked if name not in board.counted]
     return (
         "A score is 0 for the cost of zero input and 1 for that of the clairvoyant optimum. "
@@ -142,7 +146,7 @@ def csv_rows(board: Leaderboard, manifest: Manifest) -> list[dict[str, Any]]:
 
     def overall(s: Standing) -> Outcome:
         status = UNSCORED if isnan(s.overall.value) else OK
-        return Outcome(status, score=s.overall, feedback=_feedback(s, board.counted))
+        return Outcome(status, score=s.overall, feedback=feedback(s, board.counted))
 
     return [row(s, "overall", overall(s)) for s in board.standings] + [
         row(s, name, s.outcomes[name]) for name in manifest.scenarios for s in board.standings

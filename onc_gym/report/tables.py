@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isnan
 
-from ..results import Results
+from ..results import Results, Summary
 from .text import latex, markdown, number
 
 LATEX_PREAMBLE = "% Needs \\usepackage{booktabs,graphicx}\n"
@@ -59,6 +59,12 @@ def marked(label: str, mark: str) -> str:
     return f"{label} ({mark})" if mark else label
 
 
+def _regret(s: Summary) -> str:
+    """With its interval. What is only rounding, as an oracle's regret is, shows as 0."""
+    mean, interval = (0 if abs(v) < 1e-13 * abs(s.cost) else v for v in (s.regret, s.interval))
+    return number(mean) + ("" if isnan(interval) else f" ± {number(interval, 2)}")
+
+
 def regret_table(results: Results) -> Table:
     summary = results.summary()
     refused = {agent.label for agent in results.study.agents if agent.refusal}
@@ -67,7 +73,7 @@ def regret_table(results: Results) -> Table:
         [
             Cell(marked(s.agent, s.mark), agent=s.agent),
             s.comparator,
-            number(s.regret) + ("" if isnan(s.interval) else f" ± {number(s.interval, 2)}"),
+            _regret(s),
             number(s.cost),
             number(s.comparator_cost),
             *([number(s.violations)] if safety else []),
