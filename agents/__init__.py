@@ -1,6 +1,7 @@
 """The zoo: one algorithm a file. Each is registered in the entry-point group `onc_gym.agents`."""
 
 from .aga import Aga
+from .auto import Auto
 from .bpc import Bpc
 from .drc import Drc
 from .ftl import FollowTheLeader
@@ -23,6 +24,7 @@ from .zero import Zero
 
 __all__ = [
     "Aga",
+    "Auto",
     "BanditHeb",
     "Bpc",
     "DacOracle",

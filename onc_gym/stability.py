@@ -71,7 +71,8 @@ def _by_lyapunov(A: Array, rate: float) -> tuple[float, float]:
                 return float(np.linalg.cond(H)), rate
             if not size < 1e100:
                 break
-            H, power = np.linalg.qr(np.vstack([H, H @ power]), mode="r"), power @ power
+            H = np.asarray(np.linalg.qr(np.vstack([H, H @ power]), mode="r"))
+            power = power @ power
     return np.inf, rate
 
 

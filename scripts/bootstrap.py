@@ -26,7 +26,7 @@ def python(*arguments: str, quiet: bool = False) -> bool:
 
 
 def install_cpu_torch() -> None:
-    """On Linux the default build brings gigabytes of CUDA. Prefer a wheel on disk, then the CPU one."""
+    """Linux's default build brings gigabytes of CUDA. Prefer a wheel on disk, or the CPU one."""
     if sys.platform == "linux":
         for source in (["--no-index"], ["--index-url", CPU_TORCH, "--retries", "1"]):
             if python("-m", "pip", "install", "--no-deps", *source, "torch", quiet=True):

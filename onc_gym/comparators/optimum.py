@@ -19,6 +19,7 @@ PREFIXES = ("auto", "all", "grid", "final")
 MOST_DENSE = 2000  # parameters, past which no Hessian is formed
 _MOST_DENSE_WORK = 4e11  # multiply-adds to build the Hessian
 MOST_CONIC = 3e7  # entries in the cvxpy model
+_MOST_RICCATI = 100  # states
 _MOST_SMALL_PROGRAMS = 20_000  # prefixes solved one by one over a box or polytope
 
 
@@ -130,7 +131,10 @@ def _solve(program: Program, provable: bool) -> Solution:
         return search_one_input(program) if one_input else descend(program, 1000)
     quadratic, found = program.trial.scenario.cost.quadratic, None
     if quadratic and isinstance(program, Sequence):
-        found = solve_banded(program)
+        if plant.n > _MOST_RICCATI:  # a few rollouts may spare many dense recursions
+            found = descend(program, 4 * plant.n)
+        if found is None or not found.proved:
+            found = solve_banded(program).best_with(found)
         if found.proved:
             return found
     columns = domain.size if isinstance(program, Policy) else 2 * plant.n + plant.m

@@ -76,7 +76,7 @@ class Cost:
         return self._add(parts, x, u)
 
     def curvature(self, parameters: Sequence[Array], x: Array, u: Array) -> tuple[Array, Array]:
-        """The Hessian of a quadratic cost times the directions (x, u), of shape (steps, rows, .)."""
+        """A quadratic cost's Hessian times the directions (x, u), of shape (steps, rows, .)."""
         parts = (
             (0.0, shape.curvature(self.argument(on, x, u), *parameters[own]))
             for shape, on, own in self.terms

@@ -54,9 +54,8 @@ class Quadratic(Shape):
         return np.einsum("...i,...i", error, half), half + half
 
     def curvature(self, directions: Array, Q: Array, /, *_: Any) -> Array:
-        if Q.ndim == 2:
-            return (directions.reshape(-1, len(Q)) @ (2 * Q)).reshape(directions.shape)
-        return directions @ (2 * Q)
+        rows = directions.reshape(-1, len(Q)) if Q.ndim == 2 else directions
+        return np.reshape(rows @ (2 * Q), directions.shape)
 
     def minorant(self, v: Array, slope: Array, Q: Array, target: Array, /, *_: Any) -> Valued:
         inverse = np.linalg.pinv(2 * Q, hermitian=True, rtol=1e-12)

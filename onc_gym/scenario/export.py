@@ -39,7 +39,7 @@ def fingerprint(scenario: Scenario) -> str:
 
 
 def export(scenario: Scenario, libraries: dict[str, str]) -> dict[str, bytes]:
-    """Files by name: `scenario.toml` with every default filled in, and the data and code it needs."""
+    """`scenario.toml` with every default filled in, and the data and code that it needs."""
     import tomli_w
 
     arrays: dict[str, Array] = {}
