@@ -153,8 +153,9 @@ class Results:
 
     def __repr__(self) -> str:
         lines = [
-            f"  {s.agent} against {s.comparator}: regret {s.regret:.4g} +- {s.interval:.2g}"
-            f" ({s.succeeded} of {s.seeds} seeds)"
+            f"  {s.agent} against {s.comparator}: regret {s.regret:.4g}"
+            + (f" ± {s.interval:.2g}" if s.succeeded > 1 else "")
+            + f" ({s.succeeded} of {s.seeds} seeds)"
             for s in self.summary()
         ]
         return "\n".join([f"Results for {self.study.scenario}, T = {self.study.horizon}", *lines])

@@ -37,7 +37,11 @@ class Comparator(ABC):
         plant, p = scenario.plant, self.parameters(scenario)
         size = plant.n + plant.m
         if scenario.cost.quadratic:
-            return 5 * size * scenario.horizon + 4 * min(p, MOST_DENSE) ** 2 + 12 * p
+            return (
+                (2 if p == plant.m else 6) * size * scenario.horizon
+                + 4 * min(p, MOST_DENSE) ** 2
+                + 12 * p
+            )
         entries = scenario.horizon * size * p
         return 150 * size * scenario.horizon + (20 * entries if entries <= MOST_CONIC else 12 * p)
 
@@ -99,7 +103,9 @@ class Clairvoyant(Convex):
     def floats(self, scenario: Scenario) -> float:
         size = scenario.plant.n + scenario.plant.m
         hessian = 4 * size if curvature_varies(scenario) else 0
-        return super().floats(scenario) + scenario.horizon * size * (hessian + 6 * scenario.plant.m)
+        return super().floats(scenario) + scenario.horizon * size * (
+            hessian + 6 * scenario.plant.m + 8
+        )
 
     def program(self, trial: Trial) -> Program:
         return Sequence(trial, Domain(trial.scenario.input_set, trial.steps))

@@ -22,6 +22,10 @@ class Domain:
     def size(self) -> int:
         return self.input_set.dim * (self.rows + len(self.radii) * self.width)
 
+    @property
+    def is_one_input(self) -> bool:
+        return self.rows == 1 and not len(self.radii)
+
     def split(self, theta: Array) -> tuple[Array, Array]:
         """Views of the inputs and of the blocks."""
         m = self.input_set.dim

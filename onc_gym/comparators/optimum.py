@@ -127,19 +127,21 @@ def _solve(program: Program, provable: bool) -> Solution:
     """One prefix, by the first solver that proves it."""
     domain, plant, steps = program.domain, program.plant, program.trial.steps
     if not provable:
-        one_input = domain.size == plant.m and domain.rows == 1
-        return search_one_input(program) if one_input else descend(program, 1000)
-    quadratic, found = program.trial.scenario.cost.quadratic, None
+        return search_one_input(program) if domain.is_one_input else descend(program, 1000)
+    found = certify(program, np.zeros(domain.size))
+    if found.proved:  # an optimum of zero, which no iteration would reach exactly
+        return found
+    quadratic = program.trial.scenario.cost.quadratic
     if quadratic and isinstance(program, Sequence):
         if plant.n > _MOST_RICCATI:  # a few rollouts may spare many dense recursions
             found = descend(program, 4 * plant.n)
-        if found is None or not found.proved:
+        if not found.proved:
             found = solve_banded(program).best_with(found)
         if found.proved:
             return found
     columns = domain.size if isinstance(program, Policy) else 2 * plant.n + plant.m
     small = steps * (plant.n + plant.m) * columns <= MOST_CONIC and domain.width <= 60
     if not small or (quadratic and isinstance(program, Policy) and not is_dense(program)):
-        return descend(program, 20_000, None if found is None else found.theta).best_with(found)
+        return descend(program, 20_000, found.theta).best_with(found)
     found = solve_conic(program).best_with(found)
     return found if found.proved else descend(program, 300, found.theta).best_with(found)

@@ -50,17 +50,15 @@ class Solution:
 
 def cost_and_gradient(program: Program, theta: Array) -> tuple[Array, Array]:
     """Each step's cost, and the gradient of their sum."""
-    trial = program.trial
-    states, inputs = program.play(theta)
-    costs, grad_y = np.empty(trial.steps), states[:, : program.plant.outputs]
-    if grad_y.shape[1] < program.plant.outputs:
-        grad_y = np.empty((trial.steps, program.plant.outputs))
-    grad_u = np.empty(inputs.shape)
-    for at in range(0, trial.steps, _CHUNK):  # gradients overwrite states, to spare memory
-        span = slice(at, at + _CHUNK)
-        costs[span], grad_y[span], grad_u[span] = trial[span].charge(states[span], inputs[span])
-    del inputs
-    return costs, program.pull_back(grad_y, grad_u)
+    if program.trial.steps <= _CHUNK or not program.domain.is_one_input:
+        costs, grad_y, grad_u = program.trial.charge(*program.play(theta))
+        return costs, program.pull_back(grad_y, grad_u)
+    parts, gradient = [], np.zeros(len(theta))  # a long episode is never held whole
+    for trial, origin, on_states, on_inputs in program.stretches():
+        costs, grad_y, grad_u = trial.charge(origin + theta @ on_states, theta @ on_inputs)
+        gradient += np.einsum("tpk,tk->p", program.plant.output(on_states), grad_y) + grad_u.sum(0)
+        parts.append(costs)
+    return np.concatenate(parts), gradient
 
 
 def idle_cost(program: Program) -> float:

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from problems import best, plant_table, random_scenario, seeds
+from problems import INPUT_SETS, best, plant_table, random_scenario, seeds
 
 import onc_gym
-from onc_gym.comparators import make_comparator, optimum
+from onc_gym.comparators import make_comparator, optimum, programs, proof
 from onc_gym.comparators.proof import certify
 from onc_gym.kernels.balls import project_blocks
 from onc_gym.scenario import load_scenario
@@ -45,6 +45,17 @@ def test_the_papers_comparators_are_proved_at_every_prefix():
         assert (found.gaps <= 1e-6 * found.costs + 1e-10).all()
 
 
+def test_a_long_episode_is_replayed_in_stretches(monkeypatch):
+    program = make_comparator("fixed-input").program(
+        Trial.draw(random_scenario(1, **{"cost.R": 1}), 0)
+    )
+    whole = proof.cost_and_gradient(program, np.ones(2))
+    monkeypatch.setattr(proof, "_CHUNK", 7)
+    monkeypatch.setattr(programs, "_CHUNK", 7)
+    for ours, expected in zip(proof.cost_and_gradient(program, np.ones(2)), whole, strict=True):
+        assert_allclose(ours, expected)
+
+
 def test_the_path_without_a_hessian_agrees(monkeypatch):
     trial = Trial.draw(load_scenario("paper", horizon=200), 0)
     dense = best("dac", trial)
@@ -66,7 +77,7 @@ def test_dac_converges_on_industrial_plants(name):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"disturbance": "none", "cost": {"target": 0}},
+        {"disturbance": "none", "cost": {"target": 0}, "inputs": INPUT_SETS["polytope"]},
         {"horizon": 1},
         {"system.B": np.zeros((3, 2))},
         {"system.B": np.ones((3, 2)), "inputs": {"kind": "box", "low": -1, "high": 1}},
