@@ -86,8 +86,11 @@ def reproduction(study: Study) -> tuple[str, str]:
         "my_agent.py:MyAgent in place of any agent that was given as an object."
     )
     if study.seeds != list(range(len(study.seeds))):  # which --seeds cannot express
-        return f"onc_gym.evaluate('scenario.toml', {agents}, {comparators}, {study.seeds})", advice
-    words = ["onc", "evaluate", "scenario.toml"]
+        return (
+            f"onc_gym.evaluate('scenario.resolved.toml', {agents}, {comparators}, {study.seeds})",
+            advice,
+        )
+    words = ["onc", "evaluate", "scenario.resolved.toml"]
     for option, labels in (("--agent", agents), ("--comparator", comparators)):
         words += [word for label in labels for word in (option, label)]
     return shlex.join([*words, "--seeds", str(len(study.seeds))]), advice

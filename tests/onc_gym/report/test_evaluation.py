@@ -179,7 +179,7 @@ def test_the_command_is_quoted_or_else_rebuilt(invent):
     assert reproduction(invent({"a": 1}, command="onc evaluate x").study)[0] == "onc evaluate x"
     command, _ = reproduction(invent({"heb(step_size='theorem')": 1}).study)
     assert shlex.split(command) == [
-        *("onc", "evaluate", "scenario.toml", "--agent", "heb(step_size='theorem')"),
+        *("onc", "evaluate", "scenario.resolved.toml", "--agent", "heb(step_size='theorem')"),
         *("--comparator", "fixed-input", "--seeds", "3"),
     ]
 
