@@ -1,5 +1,6 @@
 """What the terminal shows. Names are never read as markup."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from math import isnan
@@ -90,4 +91,4 @@ def print_results(results: Results) -> None:
     ]
     print_table(header + ["violations"] * safety, rows, text_columns=2)
     for line in (*remarks(results), *failures(results)):
-        print(line)
+        print(line, file=sys.stderr if line.startswith("Warning") else sys.stdout, flush=True)

@@ -11,7 +11,15 @@ from ..records import Record, write_atomically
 from ..study import FILE, Study, record_path
 
 TABLE = "regret.csv"
-_OURS = (TABLE, "report.html", "curves.npz", "runs", "figures", "scenario.toml", "scenario.npz")
+_OURS = (
+    TABLE,
+    "report.html",
+    "curves.npz",
+    "runs",
+    "figures",
+    "scenario.resolved.toml",
+    "scenario.resolved.npz",
+)
 
 
 @contextmanager

@@ -52,7 +52,7 @@ class Worker:
         if not self._warm:  # starting up and compiling are not the agent's time
             self._exchange(_warm_up)
             self._warm = True
-        timer = threading.Timer(timeout, self._process.kill)
+        timer = threading.Timer(timeout, self._kill)
         deadline = time.monotonic() + timeout
         timer.start()
         try:
@@ -74,13 +74,20 @@ class Worker:
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(2)
-            process.kill()
+            self._kill()
             code = process.wait()
             cause = f"exit code {code}" if code >= 0 else f"signal {signal.strsignal(-code)}"
             raise WorkerLost(f"the worker process crashed ({cause})") from None
 
-    def _stop(self) -> None:
+    def _kill(self) -> None:
+        """The process, and any that a job has started."""
+        if sys.platform != "win32" and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
+
+    def _stop(self) -> None:
+        self._kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
             with contextlib.suppress(OSError):

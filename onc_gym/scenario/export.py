@@ -11,7 +11,7 @@ from ..plugins import Plugin, Spec
 from ..schema import Table
 from .resolved import Scenario
 
-ARRAYS = "scenario.npz"
+ARRAYS = "scenario.resolved.npz"
 _LONGEST_LITERAL = 64
 
 
@@ -39,7 +39,7 @@ def fingerprint(scenario: Scenario) -> str:
 
 
 def export(scenario: Scenario, libraries: dict[str, str]) -> dict[str, bytes]:
-    """`scenario.toml` with every default filled in, and the data and code that it needs."""
+    """The scenario with every default filled in, and the data and code that it needs."""
     import tomli_w
 
     arrays: dict[str, Array] = {}
@@ -60,7 +60,7 @@ def export(scenario: Scenario, libraries: dict[str, str]) -> dict[str, bytes]:
         return {"file": ARRAYS, "name": key}
 
     table = _plain(scenario.document.but(name=scenario.name, libraries=libraries), "", leaf)
-    files["scenario.toml"] = tomli_w.dumps(table).encode()
+    files["scenario.resolved.toml"] = tomli_w.dumps(table).encode()
     if arrays:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **arrays)

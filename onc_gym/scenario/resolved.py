@@ -66,13 +66,19 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
-        if self.plant.settling_time <= self.horizon:
-            return []
-        return [
-            f"the plant settles in about {self.plant.settling_time:,} steps, more slowly than the "
-            f"horizon of {self.horizon:,}, so the episode is all transient. A longer horizon or "
-            'sample time, or stabilizer = "lqr", would let it settle'
-        ]
+        found, system = [], self.document.system
+        if self.plant.settling_time > self.horizon:
+            found.append(
+                f"the plant settles in about {self.plant.settling_time:,} steps, more slowly than "
+                f"the horizon of {self.horizon:,}, so the episode is all transient. A longer "
+                'horizon or sample time, or stabilizer = "lqr", may let it settle'
+            )
+        if system.sample_time and not system.chain and "continuous" not in system.model_fields_set:
+            found.append(
+                "system.sample_time is given without system.continuous, so A and B are taken as "
+                "already sampled. Set continuous to true or false to say which is meant"
+            )
+        return found
 
 
 def resolve(document: Document, name: str, written: Mapping[str, Any]) -> Scenario:

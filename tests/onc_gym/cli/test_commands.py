@@ -24,7 +24,7 @@ def test_the_script_runs_the_papers_experiment(tmp_path):
         (a, c, s, "1000") for a in ("heb", "aga") for c in ("fixed-input", "dac") for s in "012"
     ]
     assert f"{sum(float(r['regret']) for r in rows[:3]) / 3:.5g}" in output
-    assert "numpy = " in (folder / "scenario.toml").read_text()
+    assert "numpy = " in (folder / "scenario.resolved.toml").read_text()
     assert len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) >= 3
 
 

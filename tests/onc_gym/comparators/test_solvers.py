@@ -93,6 +93,13 @@ def test_degenerate_problems_are_solved(changes):
     assert cost["clairvoyant"] <= cost["fixed-input"] * (1 + 1e-6) + 1e-9
 
 
+@pytest.mark.parametrize("name", ["dac", "affine-dac"])
+def test_a_block_of_radius_zero_is_no_block(name):
+    trial = Trial.draw(load_scenario(horizon=60), 0)
+    with_zero, without = (best(f"{name}(radii={radii})", trial) for radii in ([1, 0], [1]))
+    assert with_zero.costs[-1] == pytest.approx(without.costs[-1], rel=2e-6)
+
+
 def test_a_solve_that_falls_short_is_reported(monkeypatch):
     def idle(program, provable):
         return certify(program, np.zeros(program.domain.size))

@@ -103,7 +103,7 @@ def test_results_of_format_one_open_whole(tmp_path):
     results = onc_gym.load_results("old")
     assert results.ok
     assert [repr(row["regret"]) for row in results.rows] == [r["regret"] for r in read_rows("old")]
-    again = onc_gym.evaluate("old/scenario.toml", "heb", "fixed-input", 2)
+    again = onc_gym.evaluate("old/scenario.resolved.toml", "heb", "fixed-input", 2)
     assert again.curves("heb", "fixed-input").regret == pytest.approx(
         results.curves("heb", "fixed-input").regret
     )

@@ -92,6 +92,11 @@ def test_a_slow_plant_runs_with_a_warning():
         load_scenario(system={"A": 0.9999, "B": 1})
 
 
+def test_a_sample_time_alone_is_queried():
+    with pytest.warns(ScenarioWarning, match="taken as already sampled"):
+        load_scenario(**{"system.sample_time": 0.1})
+
+
 def test_the_chain_has_any_size():
     for masses in (1, 40):
         assert (
@@ -120,7 +125,7 @@ def test_the_stored_scenario_is_the_same_scenario(name, tmp_path):
     scenario = load_scenario(name)
     for file, content in export(scenario, {"numpy": "2"}).items():
         (tmp_path / file).write_bytes(content)
-    again = load_scenario(tmp_path / "scenario.toml")
+    again = load_scenario(tmp_path / "scenario.resolved.toml")
     assert (again.name, fingerprint(again)) == (name, fingerprint(scenario))
     assert_array_equal(*(run_episode(s, Random(), 0).costs for s in (scenario, again)))
 

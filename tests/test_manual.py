@@ -1,0 +1,65 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from onc_gym.comparators import COMPARATORS
+from onc_gym.harness.entrants import registered
+from onc_gym.scenario import builtin_scenarios
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FEWER_SEEDS = {"evaluate": ["--seeds", "2"], "sweep": ["--seeds", "2", "--tuning-seeds", "2"]}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def has_examples(page):
+    return any(language in ("python", "bash") for language, _ in blocks(page))
+
+
+@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(page, onc):
+    if "stable_baselines3" in page.read_text("utf-8"):
+        pytest.importorskip("stable_baselines3")
+    namespace = {"__name__": "__manual__"}
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.(py|toml))\n", text):
+            Path(named[1]).write_text(text)
+        if language == "python":
+            exec(compile(text, page.name, "exec"), namespace)
+        elif language == "bash":
+            for line in text.splitlines():
+                _, command, *options = shlex.split(line, comments=True)
+                status, output = onc(command, *FEWER_SEEDS.get(command, []), *options)
+                assert status == 0, output
+    assert all(value.ok for name, value in namespace.items() if name == "results")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_page_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("agents", registered()),
+        ("comparators", COMPARATORS),
+        ("built-in-scenarios", builtin_scenarios()),
+    ],
+    ids=["agents", "comparators", "scenarios"],
+)
+def test_everything_that_can_be_named_is_in_the_manual(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
