@@ -46,9 +46,12 @@ class Study:
             return f"{agent.key}/{seed}-{comparator.key}"
         return f"{comparator.key}/{seed if self.seeded else 0}"
 
+    def episodes(self) -> list[tuple[Entry, int]]:
+        return [(agent, seed) for agent in self.agents if not agent.refusal for seed in self.seeds]
+
     def names(self) -> list[str]:
         """Every record that the table draws on."""
-        pairs = [(agent, seed) for agent in self.agents if not agent.refusal for seed in self.seeds]
+        pairs = self.episodes()
         runs = [self.run_name(*pair) for pair in pairs]
         optima = [self.optimum_name(c, *pair) for c in self.comparators for pair in pairs]
         return list(dict.fromkeys(runs + optima))

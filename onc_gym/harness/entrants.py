@@ -93,7 +93,7 @@ class Entrant:
             self.label = self.name = label or getattr(given, "__name__", type(given).__name__)
             self._spec = Spec(None, self.name)
             try:
-                self._pickled = cloudpickle.dumps(given)
+                self._pickled = _pickle(given)
             except Exception:  # it can still run in this process, though not afresh for each seed
                 self._object = given
         agent = self.build()
@@ -182,6 +182,19 @@ class Entrant:
         except Exception as error:
             return explain(error)
         return own
+
+
+def _pickle(given: Any) -> bytes:
+    """With its code, if that lies in a module which a worker could not import by name."""
+    module = sys.modules.get(getattr(given, "__module__", ""))
+    top = "" if module is None else module.__name__.partition(".")[0]
+    if top in ("", "__main__") or any(finder.find_spec(top, None) for finder in sys.meta_path):
+        return bytes(cloudpickle.dumps(given))
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(given))
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
 
 
 def _takes_nothing(found: Any) -> bool:

@@ -32,8 +32,9 @@ class Job(ABC):
     timed: ClassVar[bool] = False
 
     def __call__(self) -> Record:
-        scenario = _unpickle(self.scenario) if isinstance(self.scenario, bytes) else self.scenario
+        held = self.scenario
         try:
+            scenario = _unpickle(held) if isinstance(held, bytes) else held
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ScenarioWarning)
                 return self.perform(scenario)

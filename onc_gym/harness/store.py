@@ -66,8 +66,11 @@ class Store:
         write_atomically(folder / FILE, study.to_json())
         for name, content in files.items():
             write_atomically(folder / name, content)
-        for name in study.names():
-            self.recall(name)
+        for agent, seed in study.episodes():
+            played = self.recall(study.run_name(agent, seed))
+            if played or not study.adaptive:  # a new episode would realise a new sequence
+                for comparator in study.comparators:
+                    self.recall(study.optimum_name(comparator, agent, seed))
 
     def _continue_from(
         self, earlier: Study, study: Study, folder: Path, tell: Callable[[str], None]

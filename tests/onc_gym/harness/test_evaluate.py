@@ -1,6 +1,8 @@
 import json
+import sys
 import threading
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -54,6 +56,13 @@ def test_agents_come_as_specs_objects_classes_and_functions(jobs):
     cost = {s.agent: s.cost for s in summary}
     assert cost["heb(0.01)"] == cost["Heb"] == cost["onc_agents:Heb(0.01)"] != cost["Heb #2"]
     assert cost["Zero"] == cost["<lambda>"] > cost["mine.py:Mine"] > cost["mine.py:proportional"]
+
+
+def test_a_class_from_a_module_that_workers_cannot_import_is_sent_whole(monkeypatch):
+    module = ModuleType("made_up")
+    monkeypatch.setitem(sys.modules, "made_up", module)
+    exec("from onc_agents import Zero\nclass Idle(Zero): pass", vars(module))
+    assert onc_gym.evaluate("paper", module.Idle(), "fixed-input", jobs=2, **QUICK).ok
 
 
 def test_an_agent_that_cannot_be_pickled_runs_only_in_process():
