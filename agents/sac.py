@@ -1,0 +1,24 @@
+"""Soft actor-critic."""
+
+from typing import Any
+
+from onc_gym.problem import Problem
+
+from .parts.rl import OffPolicy
+
+
+class Sac(OffPolicy):
+    """Stable-Baselines3's SAC, pretrained and frozen, or learning within the episode.
+
+    A random policy climbs two learned critics, plus its entropy. docs/rl.md has the arguments.
+
+    Feedback: bandit, and the gradient where it is revealed. Source: Haarnoja et al. (2018).
+    Guarantee: none.
+    """
+
+    algorithm = "SAC"
+    default_steps = 50_000
+
+    def tuning(self, problem: Problem) -> dict[str, Any]:
+        entropy = "auto_0.05" if self.pretrains else "auto_0.02"
+        return super().tuning(problem) | {"ent_coef": entropy}

@@ -1,0 +1,32 @@
+"""Twin delayed deep deterministic policy gradient."""
+
+from typing import Any
+
+import numpy as np
+
+from onc_gym.problem import Problem
+
+from .parts.rl import OffPolicy
+
+
+class Td3(OffPolicy):
+    """Stable-Baselines3's TD3, pretrained and frozen, or learning within the episode.
+
+    A deterministic policy climbs a learned critic, and noise on its actions explores. docs/rl.md
+    has the arguments.
+
+    Feedback: bandit, and the gradient where it is revealed. Source: Fujimoto et al. (2018).
+    Guarantee: none.
+    """
+
+    algorithm = "TD3"
+    default_steps = 80_000
+
+    def tuning(self, problem: Problem) -> dict[str, Any]:
+        from stable_baselines3.common.noise import NormalActionNoise
+
+        noise = np.full(problem.input_dim, 0.15 if self.pretrains else 0.1)
+        return super().tuning(problem) | {
+            "action_noise": NormalActionNoise(np.zeros_like(noise), noise),
+            "target_policy_noise": 0.05,
+        }

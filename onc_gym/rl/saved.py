@@ -1,0 +1,185 @@
+"""An agent that plays a saved model, once it is sure of how the model was trained."""
+
+import hashlib
+import pickle
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problem import Problem
+from ..scenario import Scenario
+from .archive import describe, unpack
+from .frozen import Frozen
+from .library import require
+from .stretches import fingerprint
+from .view import View
+
+
+class SavedModel:
+    """A model from `onc train`, or a Stable-Baselines3 zip of one's own, frozen.
+
+    It may have been trained on the plain environment or on `make_rl_env`; the file says which.
+    `normalization` is the file that `VecNormalize.save` wrote, or False to vouch that the
+    observations were not normalised. Both files are pickles: load only those that you trust.
+
+    Feedback: what the model was trained to see. Source: the file. Guarantee: none.
+    """
+
+    needs: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        normalization: str | PathLike[str] | Literal[False] | None = None,
+    ) -> None:
+        self.name, self.saved = Path(path).name, _read(path)
+        if not isinstance(normalization, str | PathLike | None) and normalization is not False:
+            raise InputError(f"normalization must be a path or False, got {normalization!r}")
+        require(self.name)
+        self.vouched = normalization is False
+        self.statistics = _read(normalization) if normalization else None
+        try:
+            self.notes = describe(self.saved)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.mark = f"pretrained, {self.notes['steps']:,} steps"
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        rows, start = self.notes.get("rows", 0), scenario.document.start
+        if start < rows and set(self.notes["recordings"]) & set(fingerprint(scenario)):
+            return (
+                f"{self.name} was trained on the first {rows} rows of this recording, and scoring "
+                f"starts at row {start}; set the scenario's start to {rows} or more"
+            )
+        try:
+            self._load(scenario.problem)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def reset(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.episode = self._load(problem)
+
+    def act(self, observation: Array) -> Array:
+        return self.episode.act(observation)
+
+    def update(self, observation: Array, info: dict[str, Any]) -> None:
+        self.episode.update(observation, info)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "protocol": "pretrained",
+            "steps": self.notes["steps"],
+            "sha256": hashlib.sha256(self.saved).hexdigest(),
+            "trained_on": self.notes.get("scenario"),
+        }
+
+    def _load(self, problem: Problem) -> Frozen:
+        try:
+            model = unpack(self.saved)
+            view = View.carried_by(model.observation_space)
+            _check_fit(model, view, problem)
+            return Frozen(self.saved, self._normaliser(model, view))
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _normaliser(self, model: Any, view: View | None) -> "Normaliser | None":
+        plain = "version" in self.notes or _saw_plain_observations(model, view)
+        if self.statistics is None:
+            if plain or self.vouched:
+                return None
+            raise InputError(
+                "it may have been trained under VecNormalize. Add (normalization='FILE.pkl') with "
+                "the file that VecNormalize.save wrote, or (normalization=False) if it was not"
+            )
+        normaliser = Normaliser.read(self.statistics, model.observation_space.shape)
+        if plain and normaliser is not None:
+            raise InputError("it was not trained under VecNormalize, so leave out normalization")
+        return normaliser
+
+
+@dataclass(frozen=True, eq=False)
+class Normaliser:
+    """What a VecNormalize does to observations, with its statistics frozen."""
+
+    mean: Array
+    deviation: Array
+    limit: float
+
+    @classmethod
+    def read(cls, pickled: bytes, shape: tuple[int, ...]) -> "Normaliser | None":
+        try:
+            saved = vars(pickle.loads(pickled))
+            if not saved["norm_obs"]:
+                return None
+            mean, variance = saved["obs_rms"].mean, saved["obs_rms"].var
+        except Exception:
+            raise InputError("normalization: not a file that VecNormalize.save wrote") from None
+        if mean.shape != shape:
+            raise InputError(
+                f"normalization: the statistics have shape {mean.shape}, and the model's "
+                f"observations {shape}"
+            )
+        return cls(mean, np.sqrt(variance + saved["epsilon"]), saved["clip_obs"])
+
+    def __call__(self, observation: Array) -> Array:
+        standard = (observation - self.mean) / self.deviation
+        return np.asarray(standard.clip(-self.limit, self.limit), np.float32)
+
+
+def _read(path: str | PathLike[str]) -> bytes:
+    try:
+        return Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _check_fit(model: Any, view: View | None, problem: Problem) -> None:
+    seen, actions, U = model.observation_space, model.action_space, problem.input_set
+    if not (isinstance(seen, Box) and isinstance(actions, Box)) or (
+        seen.dtype != np.float64 if view is None else (seen, actions) != view.spaces()
+    ):
+        raise InputError(
+            "its spaces are those of neither the plain environment nor make_rl_env. If it was "
+            "trained through other wrappers, evaluate a function or agent that applies them"
+        )
+    outputs = seen.shape if view is None else (view.outputs,)
+    if (outputs, actions.shape) != ((problem.observation_dim,), (problem.input_dim,)):
+        raise InputError(
+            f"it was trained on observations of shape {outputs} and inputs of shape "
+            f"{actions.shape}, but the scenario has ({problem.observation_dim},) and "
+            f"({problem.input_dim},)"
+        )
+    box = actions if view is None else view
+    if not np.allclose([box.low, box.high], [U.low, U.high], rtol=0, atol=1e-6 * U.radius):
+        raise InputError(
+            f"it was trained on inputs from {box.low.tolist()} to {box.high.tolist()}, but the "
+            f"scenario's run from {U.low.tolist()} to {U.high.tolist()}"
+        )
+    if view is not None and view.gradient and problem.feedback == "bandit":
+        raise InputError("it was trained to see gradients, and bandit feedback reveals none")
+
+
+def _saw_plain_observations(model: Any, view: View | None) -> bool:
+    """Whether the last observations that the model kept prove that none was normalised.
+
+    The library does not record VecNormalize in a model's file, but it does leave these traces.
+    """
+    last, other = model._last_obs, model._last_original_obs
+    if other is None:
+        return True
+    if last is None:
+        return False
+    if view is None:  # VecNormalize casts to float32
+        return bool(last.dtype == np.float64)
+    # Off-policy, `other` is the step before `last`, unless `last` is its normalised copy.
+    n = view.outputs
+    past = last[:, n : 2 * n]
+    follows = (past == other[:, :n]).all(axis=1) | ~past.any(axis=1)
+    return bool(view.history and follows.all())
