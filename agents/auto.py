@@ -5,83 +5,102 @@ from typing import Any
 
 import numpy as np
 
-from onc_gym.arrays import Array, markov_parameters, spectral_norm
+from onc_gym.arrays import Array
 from onc_gym.problem import Problem
 
+from .parts import forecast
+from .parts.affine import AffinePolicy
 from .parts.curvature import Curvature
-from .parts.forecast import LAGS, Summary, autoregressive, held
-from .parts.leader import AffinePolicy
+from .parts.hedge import Hedge
 from .parts.recovery import Disturbances
+
+# The experts: doing nothing, the learned policy, then a planner for each forecast in `_refit`.
+POLICY, PLANNERS = 1, slice(2, None)
+PRIOR = np.array([1.0, 0.1, 1.0, 0.5, 0.3, 0.3, 1.0])
+WINDOW = 400  # the steps that the models are fitted to
+DRAW = 0.05  # how fast the experts' states are drawn back to the true one
 
 
 class Auto:
-    """A blend of a learned affine policy, planners on a learned cost model, and doing nothing.
+    """Learns a quadratic model of the cost, and mixes the controllers that are best on it.
 
-    Feedback: gradient. Source: this package. Guarantee: measured only.
+    With z = (x, u), the gradient g_t and an estimated Hessian H, the model of step t is
+
+        f_t(z) ~ f_t(z_t) + g_t'(z - z_t) + (z - z_t)' H (z - z_t) / 2
+
+    Each expert steers a copy of the plant under the recovered disturbances, and is charged on the
+    model where its copy is. That accounts for the lag between an input and its cost.
+
+        policy:    u = c + sum_i M[i] (filtered w), by a Newton step on c and M together
+        planners:  the first input of the best plan in U, for a forecast of w and of g - H z
+        u_t = sum_i p_i u_i,  with p_i proportional to prior_i exp(-eta (charges of expert i))
+
+    Every rate is a ratio of things seen, so the inputs do not depend on the cost's units.
+
+    Feedback: gradient. Source: this package; see docs/auto.md. Guarantee: measured only.
     """
 
     needs: tuple[str, ...] = ("dynamics", "state", "gradient")
 
     def reset(self, problem: Problem, rng: np.random.Generator) -> None:
-        from .parts.blend import Blend
         from .parts.planner import Planner
 
         A, B, U = problem.A, problem.B, problem.input_set
         n, m = B.shape
-        self.A, self.B, self.U, self.x = A, B, U, problem.x0
-        self.rest = U.project(np.zeros(m))
-        radius = U.radius or 1.0
-        self.planner = Planner(A, B, U, problem.settling_time, 5)
-        reach = radius * spectral_norm(markov_parameters(A, B, self.planner.steps).cumsum(axis=0))
-        self.curvature = Curvature(n, m, problem.K, reach or 1.0, radius)
-        self.policy = AffinePolicy(A, B, problem.E, U, problem.x0)
-        w = np.eye(7)[0]
-        self.blend = Blend(w)
+        self.AB, self.x, self.u = np.hstack([A, B]), problem.x0, U.project(np.zeros(m))
+        self.experts = np.tile(np.r_[self.x, self.u], (len(PRIOR), 1))  # each one's (x, u)
+        self.hedge = Hedge(PRIOR, problem.settling_time)
+        self.policy = AffinePolicy(problem)
+        self.planner = Planner(problem, len(PRIOR[PLANNERS]))
+        self.curvature = Curvature(problem, self.planner.steps)
         self.disturbances = Disturbances(A, B, problem.x0)
-        self.pushes, self.seen = Summary(n), Summary(2 * (n + m))
-        self.history: deque[tuple[Array, Array, float, Array]] = deque(maxlen=400)
-        self.experts = np.tile(np.r_[problem.x0, self.rest], (7, 1))
+        self.past_w, self.past_z, self.past_g = map(forecast.Summary, (n, n + m, n + m))
+        self.window: deque[tuple[Array, Array, float, Array]] = deque(maxlen=WINDOW)
         self.t = self.fitted = 0
-        self.u = self.rest
 
     def act(self, observation: Array) -> Array:
         return self.u
 
     def update(self, observation: Array, info: dict[str, Any]) -> None:
-        n = len(self.A)
         z = np.concatenate((self.x, info["input"]))
         g = np.concatenate((info["grad_x"], info["grad_u"]))
         w = self.disturbances.recover(observation, info["input"])
         self.x = observation
-        self.t += 1
-        self.history.append((z, g, info["cost"], w))
-        self.pushes.push(w)
-        self.seen.push(np.concatenate((z, g)))
-        if self.t - self.fitted > min(self.fitted // 5, 99):
-            self._refit()
-        H, experts = self.H, self.experts
-        self.policy.learn(z, g, H)
+        self._remember(z, g, info["cost"], w)
+        self.policy.learn(z, g, self.H)
+        weights = self.hedge.learn(self.experts, z, g, self.H)
+
+        states, inputs = self.experts[:, : len(w)], self.experts[:, len(w) :]
+        states[:] = self.experts @ self.AB.T + w
+        states += DRAW * (observation - weights @ states)
         self.policy.advance(w)
-        self.blend.learn(experts - z, g, H)
-        weights = self.blend.weights
-        experts[:, :n] = experts @ self.policy.AB.T + w
-        experts[:, :n] += 1.0 * (observation - weights @ experts[:, :n])
-        experts[1, n:] = self.policy.act()
-        experts[2:, n:] = self.planner.inputs(experts[2:, :n], self.pushes.rows, self._slopes())
-        self.u = weights @ experts[:, n:]
+        inputs[POLICY] = self.policy.act()
+        inputs[PLANNERS] = self.planner.act(states[PLANNERS], self.past_w.rows, self._slopes())
+        self.u = weights @ inputs
+
+    def _remember(self, z: Array, g: Array, cost: float, w: Array) -> None:
+        self.t += 1
+        self.window.append((z, g, cost, w))
+        self.past_w.push(w)
+        self.past_z.push(z)
+        self.past_g.push(g)
+        if self.t - self.fitted > min(self.fitted // 5, WINDOW // 4):
+            self._refit()
 
     def _slopes(self) -> Array:
-        size = len(self.H)
-        return np.asarray(self.seen.rows[:, size:] - self.seen.rows[:, :size] @ self.H)
+        """The summary of g - H z, the model's gradient at zero. A target moves it."""
+        return np.asarray(self.past_g.rows - self.past_z.rows @ self.H)
 
     def _refit(self) -> None:
-        z, g, costs, w = map(np.array, zip(*self.history, strict=True))
-        self.H = self.curvature.fit(z, g, costs, self.t - self.fitted)
+        z, g, costs, w = map(np.array, zip(*self.window, strict=True))
+        self.H = self.curvature.fit(z, g, costs, fresh=self.t - self.fitted)
         self.fitted, steps = self.t, self.planner.steps
-        slopes = [held(row, steps) for row in (LAGS, LAGS + 2, LAGS + 1, 0)]
-        slopes.append(autoregressive(g - z @ self.H, self._slopes()[LAGS], steps))
-        pushes = autoregressive(w, self.pushes.rows[LAGS], steps)
+        lasting = (forecast.MEAN, forecast.SLOW, forecast.FAST, forecast.LATEST)
+        slopes = [forecast.held(row, steps) for row in lasting]
+        slopes.append(forecast.autoregressive(g - z @ self.H, self._slopes()[forecast.MEAN], steps))
+        mean = self.past_w.rows[forecast.MEAN]
+        pushes = forecast.autoregressive(w, mean, steps, forecast.credence(mean, w, self.t))
         self.planner.fit(self.H, pushes, np.array(slopes), g)
 
     def settings(self) -> dict[str, Any]:
-        return {"memory": LAGS}
+        return {"memory": forecast.LAGS, "lookahead": self.planner.steps}

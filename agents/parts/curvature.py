@@ -1,78 +1,90 @@
 """The cost's Hessian, estimated from its values and gradients along the trajectory."""
 
+from math import sqrt
+
 import numpy as np
 
-from onc_gym.arrays import Array
+from onc_gym.arrays import Array, markov_parameters, spectral_norm
+from onc_gym.problem import Problem
 
-
-def positive_part(matrix: Array) -> Array:
-    """The nearest positive semidefinite matrix to a symmetric one."""
-    values, axes = np.linalg.eigh(matrix)
-    return np.asarray((axes * values.clip(0)) @ axes.T)
-
-
-class Secants:
-    """Ridge regression of the changes in a gradient on the changes in its argument."""
-
-    def __init__(self, size: int) -> None:
-        self.H = np.zeros((size, size))
-        self.moves, self.products = np.zeros((size, size)), np.zeros((size, size))
-        self.noise = 0.0
-
-    def absorb(
-        self, points: Array, gradients: Array, costs: Array, fresh: int, reach: float, signed: bool
-    ) -> None:
-        size = len(self.H)
-        recent = gradients
-        squares = float(np.sum(recent**2))
-        if not squares:
-            return
-        least = np.zeros((size, size))
-        if signed:
-            guess = np.sqrt(squares / len(recent)) / reach
-        else:
-            least = recent.T @ recent / (2 * costs.sum())
-            guess = np.trace(least)
-        moves = np.diff(points[-fresh - 1 :], axis=0)
-        changes = np.diff(gradients[-fresh - 1 :], axis=0)
-        errors = np.sum((changes - moves @ self.H) ** 2, axis=1)
-        errors += (
-            1e-4 * np.sum(changes**2, axis=1)
-            + 1e-4 * guess**2 * np.sum(moves**2, axis=1)
-            + 1e-10 * squares / len(recent)
-        )
-        weights = np.empty(len(errors))
-        for i, error in enumerate(errors.tolist()):
-            self.noise = 0.8 * self.noise + 0.2 * min(error, 10 * self.noise) or error
-            weights[i] = 1 / max(error, self.noise)
-        keep = 0.9
-        self.moves = keep * self.moves + (moves.T * weights) @ moves
-        self.products = keep * self.products + (moves.T * weights) @ changes
-        prior = 1.0 / guess**2
-        typical = (np.trace(self.products) + prior * guess) / (np.trace(self.moves) + prior)
-        typical = max(typical, guess)
-        prior = 1.0 / typical**2
-        spread, axes = np.linalg.eigh(self.moves)
-        pulled = axes.T @ self.products @ axes + prior * typical * np.eye(size)
-        H = axes @ ((pulled + pulled.T) / (spread[:, None] + spread + 2 * prior)) @ axes.T
-        self.H = least + positive_part(H - least)
+KEEP = 0.9  # of the evidence, from one fit to the next
+PRIOR = 3.0  # the weight of "equally curved in all directions"
 
 
 class Curvature:
-    def __init__(self, n: int, m: int, K: Array | None, reach: float, radius: float) -> None:
-        self.n, self.reaches = n, (reach, radius)
+    """One block for the state and one for the input that the plant receives, u - Kx."""
+
+    def __init__(self, problem: Problem, steps: int) -> None:
+        n, m = problem.B.shape
+        radius = problem.input_set.radius or 1.0
+        gain = spectral_norm(markov_parameters(problem.A, problem.B, steps).cumsum(axis=0))
+        self.blocks = [
+            (slice(n), _Secants(n, radius * gain or 1.0)),
+            (slice(n, None), _Secants(m, radius)),
+        ]
         self.to_plant, self.from_plant = np.eye(n + m), np.eye(n + m)
-        if K is not None:
-            self.to_plant[n:, :n], self.from_plant[n:, :n] = -K, K
-        self.blocks = Secants(n), Secants(m)
+        if problem.K is not None:
+            self.to_plant[n:, :n], self.from_plant[n:, :n] = -problem.K, problem.K
         self.signed = False
 
     def fit(self, points: Array, gradients: Array, costs: Array, fresh: int) -> Array:
+        """The Hessian in (x, u), from recent steps of which the last `fresh` are new."""
         points, gradients = points @ self.to_plant.T, gradients @ self.from_plant
         self.signed |= bool(costs.min() < 0 or (gradients.any() and not costs.any()))
+        total = None if self.signed else float(costs.sum())
         H = np.zeros_like(self.to_plant)
-        parts = slice(self.n), slice(self.n, None)
-        for block, part, reach in zip(self.blocks, parts, self.reaches, strict=True):
-            block.absorb(points[:, part], gradients[:, part], costs, fresh, reach, self.signed)
-            H[part, part] = block.H
+        for part, block in self.blocks:
+            H[part, part] = block.fit(points[:, part], gradients[:, part], total, fresh)
         return np.asarray(self.to_plant.T @ H @ self.to_plant)
+
+
+class _Secants:
+    """Ridge regression of the changes in a gradient on the changes in its argument.
+
+    A cost that is never negative also has H >= g g' / (2 f), which needs no movement at all. Any
+    other is at first taken to be curved enough that a Newton step stays within `reach`.
+    """
+
+    def __init__(self, size: int, reach: float) -> None:
+        self.H, self.moves, self.products = np.zeros((3, size, size))
+        self.reach, self.noise = reach, 0.0
+
+    def fit(self, points: Array, gradients: Array, total_cost: float | None, fresh: int) -> Array:
+        power = float(np.sum(gradients**2)) / len(gradients)
+        if not power:
+            return self.H
+        if total_cost is None:
+            least, guess = np.zeros_like(self.H), sqrt(power) / self.reach / len(points) ** 0.25
+        else:
+            least = gradients.T @ gradients / (2 * total_cost)
+            guess = float(np.trace(least))
+        moves, changes = (np.diff(rows[-fresh - 1 :], axis=0) for rows in (points, gradients))
+        floor = 1e-4 * np.sum(changes**2 + (guess * moves) ** 2, axis=1) + 1e-10 * power
+        weighted = moves.T / self._noise(np.sum((changes - moves @ self.H) ** 2, axis=1) + floor)
+        self.moves = KEEP * self.moves + weighted @ moves
+        self.products = KEEP * self.products + weighted @ changes
+        if moved := np.trace(self.moves):  # the mean curvature, less two standard errors
+            guess = max(guess, (np.trace(self.products) - 2 * sqrt(moved)) / moved)
+        self.H = least + _positive_part(self._symmetric_fit(guess) - least)
+        return self.H
+
+    def _noise(self, errors: Array) -> Array:
+        """Each step's variance: the recent level, or its own error where a target jumped."""
+        levels = []
+        for error in errors.tolist():
+            self.noise = 0.8 * self.noise + 0.2 * min(error, 10 * self.noise) or error
+            levels.append(max(error, self.noise))
+        return np.array(levels)
+
+    def _symmetric_fit(self, guess: float) -> Array:
+        """The least-squares H, drawn towards guess * I. It solves a Lyapunov equation."""
+        ridge = PRIOR / guess**2
+        spread, axes = np.linalg.eigh(self.moves)
+        spread = spread.clip(0) + ridge
+        pulled = axes.T @ self.products @ axes + ridge * guess * np.eye(len(axes))
+        return np.asarray(axes @ ((pulled + pulled.T) / (spread[:, None] + spread)) @ axes.T)
+
+
+def _positive_part(matrix: Array) -> Array:
+    values, axes = np.linalg.eigh(matrix)
+    return np.asarray((axes * values.clip(0)) @ axes.T)
