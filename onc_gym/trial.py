@@ -80,14 +80,15 @@ class Sensor:
         self._t = scenario.document.start
         self._end = self._t + scenario.horizon
         self._rows: list[Array] = []
+        self._none = np.zeros(scenario.plant.outputs)
 
-    def next(self) -> Array | float:
+    def next(self) -> Array:
         """The noise on the next observation. The one after the last step has none."""
         if not self._rows and self._t < self._end:
             steps = np.arange(self._t, min(self._t + 256, self._end))
             self._rows = list(self._signal.draw(steps, self._stream)[::-1])
             self._t += len(steps)
-        return self._rows.pop() if self._rows else 0.0
+        return self._rows.pop() if self._rows else self._none
 
 
 @dataclass(frozen=True, eq=False)
