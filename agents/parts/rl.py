@@ -137,7 +137,11 @@ class Reinforcement(ABC):
 
 
 class OffPolicy(Reinforcement):
-    """The tuning that `sac` and `td3` have in common."""
+    """The tuning that `sac` and `td3` have in common.
+
+    An input shows in the next step's cost, not in its own, so the critics learn from returns over
+    several steps. From single ones they learn its effect late, and the actor overshoots.
+    """
 
     def tuning(self, problem: Problem) -> dict[str, Any]:
         import torch
@@ -153,6 +157,7 @@ class OffPolicy(Reinforcement):
             return {
                 "buffer_size": min(problem.horizon, 100_000),
                 "learning_starts": 32,
+                "n_steps": 3,
                 "batch_size": 64,
                 "tau": 0.01,
                 "learning_rate": falling(3e-3),
@@ -162,6 +167,7 @@ class OffPolicy(Reinforcement):
             "buffer_size": self.steps // 3,  # forgets the costly first steps, whose noise is large
             "learning_starts": 0,
             "train_freq": 2,
+            "n_steps": 2,
             "batch_size": 256,
             "tau": 0.01,
             "learning_rate": falling(4e-3),
