@@ -58,9 +58,10 @@ def tuned(scenario: Scenario, name: str) -> str:
 def compare(ours: Array, rivals: list[Array]) -> str:
     """The best rival's mean cost, and how far ours is above it, with a paired 95% interval."""
     best = min(rivals, key=np.mean)
-    excess = 100 * (ours - best) / abs(best.mean())
+    signed = min(best.min(), ours.min()) < 0  # a share of a total near zero would mean nothing
+    excess, unit = (ours - best, "") if signed else (100 * (ours - best) / best.mean(), "%")
     interval = f" ± {2.09 * excess.std(ddof=1) / len(excess) ** 0.5:.1f}" if len(best) > 1 else ""
-    return f"{best.mean():.5g} | {excess.mean():+.1f}{interval}"
+    return f"{best.mean():.5g} | {excess.mean():+.1f}{interval}{unit}"
 
 
 def row(label: str, table: dict[str, Any]) -> str:
@@ -73,7 +74,7 @@ def row(label: str, table: dict[str, Any]) -> str:
 
 
 def main() -> None:
-    print("| scenario | `auto` | best default | excess, % | best tuned | excess, % |")
+    print("| scenario | `auto` | best default | excess | best tuned | excess |")
     print("|---|" + "--:|" * 5)
     for line in Parallel(-1, return_as="generator")(delayed(row)(*case) for case in cases()):
         print(line, flush=True)

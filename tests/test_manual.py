@@ -23,7 +23,7 @@ def has_examples(page):
     return any(language in ("python", "bash") for language, _ in blocks(page))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(page, onc):
     if "stable_baselines3" in page.read_text("utf-8"):
         pytest.importorskip("stable_baselines3")
@@ -48,7 +48,7 @@ def test_links_lead_to_a_page_and_a_heading(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.mark.parametrize(

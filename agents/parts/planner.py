@@ -30,7 +30,9 @@ class Planner:
         inputs = np.kron(holds[:, :, None], np.eye(m))
         # response[k, j] is the z at step k that entry j of the plan causes.
         self.response = np.concatenate([rollout(A, inputs @ B.T)[:-1], inputs], axis=2)
-        self.rows = U.G if U.ball is None else np.vstack([U.G, np.eye(m)])
+        # Copies: a read-only array would make the kernel compile once more.
+        self.rows = U.G.copy() if U.ball is None else np.vstack([U.G, np.eye(m)])
+        self.limits = U.h.copy()
         self.split = np.tile(self.rows @ U.project(np.zeros(m)), (plans, len(edges) - 1, 1))
         self.dual = np.zeros_like(self.split)
 
@@ -56,6 +58,6 @@ class Planner:
         """The first input of each plan, from its state and the two signals' summaries."""
         q = states @ self.on_state + pushes.ravel() @ self.on_pushes
         q += slopes.ravel() @ self.on_slopes
-        limits = self.rows, self.U.h, self.U.ball or 0.0
+        limits = self.rows, self.limits, self.U.ball or 0.0
         first = improve_plans(self.inverse, q, self.penalty, *limits, self.split, self.dual, SWEEPS)
         return self.U.project(first)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import balls, memory
+from . import balls, memory, plans
 
 
 def compile_agent_kernels() -> None:
@@ -12,3 +12,4 @@ def compile_agent_kernels() -> None:
     memory.push(signals, one)
     memory.play(M, signals, 0, 1)
     memory.correlate(M[0], one, one, signals, 1)
+    plans.improve_plans(M[0], M[0], one, M[0], one, 1.0, M, M, 1)

@@ -45,7 +45,7 @@ def test_the_learner_finds_the_input_that_holds_the_target(name):
     ("agent", "gain"),
     [
         (zoo.Aga(0.01, radii=[1.0]), -0.5),
-        (zoo.Bpc(0.2, radii=[1.0]), -0.5),
+        (zoo.Bpc(exploration=0.3, radii=[1.0]), -0.5),
         (zoo.Drc(radii=[1.0]), -0.3),
     ],
     ids=["aga", "bpc", "drc"],
