@@ -9,6 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, ScenarioWarning
+from ..harness.worker import collect_less
 from .check import check_agent
 from .evaluate import evaluate
 from .report import report
@@ -39,6 +40,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0; 1 if a run failed or could not be stored; 2 for bad input; 130 on Ctrl-C."""
+    collect_less()
     for stream in (sys.stdout, sys.stderr):  # a name must not crash a legacy console
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:

@@ -4,7 +4,9 @@ The usual pools fail all their jobs when one worker dies, cannot kill a single j
 start inside a Dask worker. This one is a plain child process that exchanges pickles over pipes.
 """
 
+import atexit
 import contextlib
+import gc
 import os
 import pickle
 import signal
@@ -106,12 +108,21 @@ def _warm_up() -> None:
     compile_agent_kernels()
 
 
+def collect_less() -> None:
+    """For processes of our own. Sweeping the libraries' objects again and again as they load, and
+    once more at exit, would take a fifth of a short command's time.
+    """
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
 def serve(parent: int) -> None:
     """The child's loop. Whatever a job prints goes to standard error, not into the pipe."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    collect_less()
     from . import jobs  # noqa: F401  (imported while the parent is still planning)
 
     with contextlib.suppress(EOFError, BrokenPipeError):
