@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import shlex
 import sys
 import tomllib
 from pathlib import Path
@@ -61,8 +60,10 @@ def scenario_changes(texts: list[str] | None, **named: Any) -> dict[str, Any]:
 
 def command_line(name: str) -> str:
     """The command being run, to be quoted in its report."""
+    from ..report.text import shell
+
     arguments = sys.argv[1:]
-    return shlex.join(["onc", name, *(arguments[1:] if arguments[:1] == [name] else arguments)])
+    return shell(["onc", name, *(arguments[1:] if arguments[:1] == [name] else arguments)])
 
 
 def default_folder(name: str, fingerprint: str) -> Path:

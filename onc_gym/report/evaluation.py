@@ -1,6 +1,5 @@
 """The report of one evaluation."""
 
-import shlex
 from pathlib import Path
 
 from ..records import write_atomically
@@ -11,7 +10,7 @@ from .growth import growth_charts
 from .notes import failures, remarks
 from .style import agent_styles
 from .tables import LATEX_PREAMBLE, gap_table, regret_table
-from .text import count
+from .text import count, shell
 
 
 def write_report(results: Results, folder: Path, figures: bool = True) -> None:
@@ -93,4 +92,4 @@ def reproduction(study: Study) -> tuple[str, str]:
     words = ["onc", "evaluate", "scenario.resolved.toml"]
     for option, labels in (("--agent", agents), ("--comparator", comparators)):
         words += [word for label in labels for word in (option, label)]
-    return shlex.join([*words, "--seeds", str(len(study.seeds))]), advice
+    return shell([*words, "--seeds", str(len(study.seeds))]), advice

@@ -1,6 +1,8 @@
 """Numbers as a reader wants them, and names made harmless in each format."""
 
 import re
+import shlex
+from collections.abc import Iterable
 from math import isfinite, isnan
 
 _LATEX = {
@@ -47,6 +49,15 @@ def latex(text: str) -> str:
         return _LATEX.get(c, c if known else f"U+{ord(c):04X}")
 
     return re.sub("-(?=-)", "-{}", "".join(map(character, one_line(text))))
+
+
+def shell(words: Iterable[str]) -> str:
+    """A command line. A SPEC with apostrophes goes in double quotes, as a person would type it."""
+
+    def quoted(word: str) -> str:
+        return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
+
+    return " ".join(map(quoted, words))
 
 
 def slugs(labels: list[str]) -> list[str]:

@@ -15,7 +15,7 @@ from onc_gym.report.growth import growth_charts
 from onc_gym.report.sensitivity import write_sensitivity
 from onc_gym.report.style import agent_styles
 from onc_gym.report.tables import gap_table, regret_table
-from onc_gym.report.text import latex, markdown, number, slugs
+from onc_gym.report.text import latex, markdown, number, shell, slugs
 
 pytestmark = pytest.mark.filterwarnings("error")  # such as Matplotlib's about a missing glyph
 
@@ -182,6 +182,12 @@ def test_the_command_is_quoted_or_else_rebuilt(invent):
         *("onc", "evaluate", "scenario.resolved.toml", "--agent", "heb(step_size='theorem')"),
         *("--comparator", "fixed-input", "--seeds", "3"),
     ]
+
+
+def test_double_quotes_are_used_only_where_the_shell_expands_nothing():
+    words = ["onc", "a(b='c')", "it's $HOME", "it's `x`", 'it\'s "x"', "two words"]
+    assert shlex.split(shell(words)) == words
+    assert shell(words).startswith("""onc "a(b='c')" 'it'"'"'s $HOME' 'it'"'"'s `x`' """)
 
 
 def test_sensitivity_covers_numbers_words_and_failures(invent, tmp_path):
