@@ -19,7 +19,7 @@ class EnsembleHeb:
         p_k proportional to exp(-rate sum_s grad f_s(x_s)' x_s^k)
 
     x^k is the state that copy k's inputs would have caused, so a step too large for the plant's
-    lag loses weight. Steps are scaled by the size of X and of the gradients so far.
+    lag loses weight. Steps are scaled by the size of X and of the gradients along it.
 
     Feedback: gradient. Source: Algorithm 1 inside Ader (Zhang, Lu and Zhou, 2018).
     Guarantee: measured only. It beats `fixed-input` on switching targets.
@@ -43,7 +43,7 @@ class EnsembleHeb:
         return np.asarray(self.p @ self.u)
 
     def update(self, observation: Array, info: dict[str, Any]) -> None:
-        problem, delta = self.problem, self.X.gradient(info)
+        problem, delta = self.problem, self.X.along(self.X.gradient(info))
         seen = self.forced if problem.C is None else self.forced @ problem.C.T
         self._reweigh(seen @ info["grad_x"] + self.u @ info["grad_u"])
         self.forced = self.forced @ problem.A.T + self.u @ problem.B.T

@@ -34,6 +34,10 @@ class Manifold:
         """The part of the feedback that lives in the manifold's space."""
         return np.concatenate((info["grad_x"], info["grad_u"])) if self.paired else info["grad_x"]
 
+    def along(self, direction: Array) -> Array:
+        """The part of a direction that an input can follow."""
+        return np.asarray(self.S @ (self._inverse @ direction))
+
     def project(self, point: Array) -> tuple[Array, Array]:
         """The nearest z in the state's norm, and a u in U that holds it: B u = (I - A) z."""
         U = self.input_set
