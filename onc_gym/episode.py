@@ -42,6 +42,16 @@ def is_oracle(agent: object) -> bool:
     return callable(getattr(agent, "foresee", None))
 
 
+def _withheld(error: BaseException, feedback: str) -> str:
+    """Advice for an agent that looks in `info` for more than this level of feedback holds."""
+    key = str(error).strip("'") if isinstance(error, KeyError) else ""
+    if key == "cost_function" and feedback != "full":
+        return "; it needs --feedback full"
+    if key in ("grad_x", "grad_u") and feedback == "bandit":
+        return "; bandit feedback has no gradient"
+    return ""
+
+
 def run_episode(scenario: Scenario, agent: Agent, seed: int) -> Episode:
     env = OnlineLinearControl(scenario)
     env.keep_trial = True
@@ -61,7 +71,8 @@ def run_episode(scenario: Scenario, agent: Agent, seed: int) -> Episode:
             agent.update(observation, info)
     except (Exception, SystemExit) as error:
         place = "in reset" if t < 0 else f"at step {t + 1}"
-        raise EpisodeFailed(f"failed {place}: {explain(error)}") from error
+        hint = _withheld(error, env.problem.feedback)
+        raise EpisodeFailed(f"failed {place}: {explain(error)}{hint}") from error
     for t in np.flatnonzero(~np.isfinite(costs)).tolist():
         raise EpisodeFailed(f"failed at step {t + 1}: the cost overflowed")
     return Episode(states, inputs, costs, env)

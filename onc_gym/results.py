@@ -158,6 +158,11 @@ class Results:
             + f" ({s.succeeded} of {s.seeds} seeds)"
             for s in self.summary()
         ]
+        first: dict[str, str] = {}
+        for row in self.rows:
+            if row["status"] != "ok":
+                first.setdefault(row["agent"], f"seed {row['seed']}: {row['status']}")
+        lines += [f"  {agent}, {failure}" for agent, failure in first.items()]
         return "\n".join([f"Results for {self.study.scenario}, T = {self.study.horizon}", *lines])
 
 

@@ -39,7 +39,10 @@ class SafeHolds:
 
     def __init__(self, safety: Safety, A: Array, B: Array, bounds: Bounds) -> None:
         if not isfinite(bounds.W):
-            raise InputError("safety needs a bound on the disturbance: state bounds.disturbance")
+            raise InputError(
+                "to know which inputs are safe, as safe-fixed-input and heb-safe must, state "
+                "bounds.disturbance; other agents and comparators need no bound"
+            )
         G, (rows, n) = safety.G, safety.G.shape
         norms = np.linalg.norm(G, axis=1)
         margin = _MARGIN * (np.abs(safety.h) + 1e-3 * norms * bounds.D)

@@ -142,6 +142,8 @@ def summarise(error: ValidationError) -> str:
             message = "this key is required"
         elif problem["type"] == "value_error":
             message = str(problem["ctx"]["error"])
+        elif isinstance(problem["input"], Mapping) and "file" in problem["input"]:
+            message = "write this value here; it cannot be read from a file"
         else:
             message = f"{problem['msg'].removeprefix('Input ')}, got {problem['input']!r:.60}"
         lines.append(f"{key[1:]}: {message}" if key else message)

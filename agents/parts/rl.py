@@ -54,7 +54,7 @@ class Reinforcement(ABC):
         seed: int = 0,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        require(self.algorithm.lower())
+        require()
         check_view(gradient, history)
         if protocol not in PROTOCOLS:
             raise InputError(unknown("protocol", protocol, PROTOCOLS))

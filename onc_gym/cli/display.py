@@ -71,10 +71,10 @@ def number(value: float, digits: int = 5) -> str:
     return "-" if isnan(value) else f"{value:.{digits}g}"
 
 
-def print_results(results: Results) -> None:
+def print_results(results: Results, heading: str = "") -> None:
     study, summary = results.study, results.summary()
     safety = any(not isnan(s.violations) for s in summary)
-    print(f"\n{study.scenario}: T = {study.horizon}, {len(study.seeds)} seed(s)\n")
+    print(f"\n{heading}{study.scenario}: T = {study.horizon}, {len(study.seeds)} seed(s)\n")
     header = ["agent", "comparator", "mean regret", "95% interval", "cost", "gap", "ok"]
     rows = [
         [

@@ -8,7 +8,7 @@ import typer
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The results of onc evaluate or onc suite.")
+        Path, typer.Argument(metavar="DIR", help="The results of evaluate, suite or sweep.")
     ],
 ) -> None:
     """Redraw the tables, figures and page from stored runs, even partial ones."""
@@ -24,5 +24,8 @@ def report(
             results = redraw_suite(folder)
             print_leaderboard(results, write_leaderboard(results, folder))
     else:
+        if (folder / "tuning").is_dir() and (folder / "best").is_dir():  # a sweep
+            redraw(folder / "tuning")
+            folder /= "best"
         print_results(redraw(folder))
     print(f"\nResults are in {folder}; open {folder / 'report.html'}")

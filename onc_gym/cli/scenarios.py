@@ -84,15 +84,17 @@ def describe(
         "input bound U": f"{bounds.U:.4g}",
         "disturbance bound W": bound(bounds.W, "disturbance"),
         "state bound D": bound(bounds.D, "disturbance"),
-        "gradient bound L": bound(bounds.L, "gradient"),
+        "L: gradient bound / D": bound(bounds.L, "gradient"),
         "theorem's step size": f"{step:.4g}" if step else "set from the gradients as they come",
         "theorem's regret bound": f"{bounds.fixed_input_regret(T):.4g}"
         if isfinite(bounds.L * bounds.D)
-        else "none without W and L",
+        else "none without both bounds",
         "default DAC memory": len(Dac().class_radii(loaded, 1.0)),
     }
     for name, value in facts.items():
         print(f"{name:<24}{value}".replace("\n", "\n" + " " * 24))
+    if plant.K is not None:
+        print("\nThe plant receives u - K x. The input set bounds u, not what the plant receives.")
     for warning in loaded.warnings:
         print(f"\nWarning: {warning}.")
 

@@ -35,14 +35,15 @@ def sweep(
     """Tune an agent on seeds of their own, plot its sensitivity, and report the best setting."""
     from ..harness.evaluate import carry_out
     from ..harness.plan import Plan, default_comparators
-    from ..harness.sweep import FIRST_TUNING_SEED, best, expand, parse_grid, tuning_scenario
+    from ..harness.sweep import FIRST_TUNING_SEED, best, edges, expand, parse_grid, tuning_scenario
     from ..report.sensitivity import write_sensitivity
     from ..scenario import load_scenario
     from .display import print_results, progress_bar
 
     replaced = options.scenario_changes(changes, horizon=horizon, feedback=feedback)
     loaded, command = load_scenario(scenario, **replaced), options.command_line("sweep")
-    points = expand(agent, parse_grid(grids))
+    grid = parse_grid(grids)
+    points = expand(agent, grid)
     against = comparator or default_comparators(loaded)[0]
     apart = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + tuning_seeds)
     reported = Plan(loaded, next(iter(points)), against, seeds).study  # checked before tuning
@@ -51,13 +52,15 @@ def sweep(
     with make_runner(jobs, timeout, scheduler, command_line=True) as runner:
         with progress_bar("tuning") as observer:
             tuning = carry_out(plan, runner, folder / "tuning", observer)
-        print_results(tuning)
+        print_results(tuning, "Tuning on ")
         write_sensitivity(tuning, points, folder)
         if (winner := best(tuning)) is None:
             raise typer.Exit(1)
         plan = Plan(loaded, winner.agent, against, seeds, command)
         with progress_bar("best setting") as observer:
             results = carry_out(plan, runner, folder / "best", observer)
-    print_results(results)
+    print_results(results, "The best setting, on the usual seeds of ")
+    for name in edges(points[winner.agent], grid):
+        print(f"The best {name} is at an end of its grid, so a wider grid may do better.")
     print(f"\nThe best setting is {winner.agent}. Results are in {folder}; see sensitivity.png")
     raise typer.Exit(0 if tuning.ok and results.ok else 1)

@@ -1,11 +1,13 @@
 """Test a user's cost: its gradient, its convexity and its cvxpy form."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..plugins import Plugin
 from .custom import UserShape
 
@@ -35,12 +37,27 @@ def check_cost(
             raise AssertionError(f"{faults[0]}, at t = {t}, x = {a[:states]}, u = {a[states:]}")
 
 
-def _gradient_faults(f: Function, a: Array, states: int, h: float) -> Iterator[str]:
+def spot_check(shape: UserShape, t: int, points: Array) -> str | None:
+    """A plain fault at one of these points. It is lenient enough for a cost in float32."""
+
+    def f(v: Array) -> tuple[Any, Array]:
+        return shape.evaluate(v, np.array([t]))
+
+    for a in points:
+        with suppress(InputError), np.errstate(all="ignore"):  # outside the cost's domain
+            for fault in _gradient_faults(f, a, shape.outputs, 1e-3 * np.abs(a).max(), 1e-6):
+                return fault
+    return None
+
+
+def _gradient_faults(
+    f: Function, a: Array, states: int, h: float, rounding: float = 1e-14
+) -> Iterator[str]:
     """The gradient must lie between the slopes on either side, which allows for kinks."""
     value, gradient = f(a)
     steps = h * np.eye(len(a))
     sides = np.array([f(a + steps)[0] - value, value - f(a - steps)[0]]) / h
-    slack = 1e-5 * np.abs(sides).max() + 1e-14 * abs(value) / h
+    slack = 1e-5 * np.abs(sides).max() + rounding * abs(value) / h
     wrong = (gradient < sides.min(axis=0) - slack) | (gradient > sides.max(axis=0) + slack)
     for i in np.flatnonzero(wrong):
         entry = f"grad_x[{i}]" if i < states else f"grad_u[{i - states}]"

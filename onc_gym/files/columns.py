@@ -11,7 +11,10 @@ from onc_gym.files.source import Source
 
 _UNIT = r"(?:[(\[].*[)\]]|/?(?:m?s|sec|min|h|utc))?"
 _CLOCK = re.compile(rf"(?:date|time|datetime|timestamp){_UNIT}")
-_COUNTER = re.compile(rf"(?:t|k|n|#|no\.?|id|idx|index|step|sample|row|hour|day|epoch){_UNIT}")
+_COUNTER = re.compile(
+    rf"(?:t|k|n|i|#|no\.?|nr\.?|id|idx|row|hr|min|m?s|secs?){_UNIT}|.*(?:time|elapsed|clock|second"
+    r"|minute|hour|day|epoch|index|step|sample|tick|frame|iteration|zeit|temps|tiempo).*"
+)
 
 
 def choose_columns(layout: Layout, source: Source) -> list[int]:

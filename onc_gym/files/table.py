@@ -81,6 +81,8 @@ def _bad_cell(layout: Layout, row: int, column: int, decimal: str, source: Sourc
     problem = f"{shown} is not a finite number" if cell else "the cell is empty"
     if not source.columns and not any(map(decimal_marks, layout.sample(column))):
         return f"{place}: {problem}; list the columns to read with columns = [...]"
+    if cell.casefold() in ("true", "false", "yes", "no", "on", "off"):
+        return f"{place}: {problem}; write the column as 1 and 0"
     return f"{place}: {problem}; put a number there{_range_advice(layout, row)}"
 
 

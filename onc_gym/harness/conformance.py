@@ -1,11 +1,9 @@
 """The checks that every agent should pass: ours in the tests, and yours with `onc check-agent`."""
 
-import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..arrays import Array
@@ -13,6 +11,7 @@ from ..episode import EpisodeFailed, run_episode
 from ..errors import InputError, ScenarioWarning
 from ..plugins import explain
 from ..scenario import Scenario, ScenarioLike, builtin_scenarios, load_scenario
+from .copies import Snapshot
 from .entrants import Entrant
 
 _STEPS = 60
@@ -101,7 +100,7 @@ class _Rig:
         )
 
     def pickling(self) -> str | None:
-        copied = self._inputs(self._fresh(), 0, lambda a: pickle.loads(cloudpickle.dumps(a)))
+        copied = self._inputs(self._fresh(), 0, lambda agent: Snapshot(agent).copy())
         return self._differs(copied, "when the agent is pickled and restored in mid-episode")
 
     def _differs(self, inputs: Array, when: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import pickle
 import re
 import sys
 from collections.abc import Callable
@@ -11,7 +12,6 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..arrays import Array
@@ -20,6 +20,7 @@ from ..errors import InputError, unknown
 from ..plugins import Code, Spec, explain, object_digest
 from ..problem import Problem
 from ..scenario import Scenario
+from .copies import Snapshot, pack
 
 _SAVED_MODEL = re.compile(r"(.+\.zip)\s*(\(.*\))?", re.IGNORECASE | re.DOTALL)
 
@@ -84,6 +85,7 @@ class Entrant:
     def __init__(self, given: Any, label: str | None = None) -> None:
         self._code: Code | None = None
         self._pickled: bytes | None = None
+        self._snapshot: Snapshot | None = None
         self._object: Any = None
         if isinstance(given, str | Path):
             self.label = label or str(given)
@@ -93,17 +95,21 @@ class Entrant:
             self.label = self.name = label or getattr(given, "__name__", type(given).__name__)
             self._spec = Spec(None, self.name)
             try:
-                self._pickled = _pickle(given)
+                self._pickled, self._snapshot = pack(given), Snapshot(given)
             except Exception:  # it can still run in this process, though not afresh for each seed
                 self._object = given
         agent = self.build()
-        self.needs = tuple(getattr(agent, "needs", ()))
+        needs = getattr(agent, "needs", ())
+        self.needs = (needs,) if isinstance(needs, str) else tuple(needs)
         for need in set(self.needs) - NEEDS.keys():
             raise InputError(f"{self.label}: needs: {unknown('need', need, NEEDS)}")
         self.oracle = is_oracle(agent)
         self.mark = "oracle" if self.oracle else str(getattr(agent, "mark", ""))
         self.pretrains = bool(getattr(agent, "pretrains", False))
         self.identity = self._identify(given)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_snapshot": None}
 
     @property
     def portable(self) -> bool:
@@ -125,8 +131,10 @@ class Entrant:
     def _find(self) -> Any:
         if self._object is not None:
             return self._object
+        if self._snapshot is not None:
+            return self._snapshot.copy()
         if self._pickled is not None:
-            return cloudpickle.loads(self._pickled)
+            return pickle.loads(self._pickled)
         if self._code is not None:
             return self._code.load(self._spec.name)
         if self._spec.where == ".zip":
@@ -182,19 +190,6 @@ class Entrant:
         except Exception as error:
             return explain(error)
         return own
-
-
-def _pickle(given: Any) -> bytes:
-    """With its code, if that lies in a module which a worker could not import by name."""
-    module = sys.modules.get(getattr(given, "__module__", ""))
-    top = "" if module is None else module.__name__.partition(".")[0]
-    if top in ("", "__main__") or any(finder.find_spec(top, None) for finder in sys.meta_path):
-        return bytes(cloudpickle.dumps(given))
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(given))
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
 
 
 def _takes_nothing(found: Any) -> bool:

@@ -28,6 +28,8 @@ def parse_grid(texts: list[str]) -> dict[str, list[Any]]:
                 found = [
                     float(f"{v:.4g}") for v in np.geomspace(float(low), float(high), int(count))
                 ]
+                if low.strip().isdigit() and high.strip().isdigit():  # such as a memory
+                    found = [int(v) if v.is_integer() else v for v in found]
             else:
                 found = ast.literal_eval(f"[{values}]")
             if not (name.isidentifier() and found) or name in grid:
@@ -58,6 +60,17 @@ def best(tuning: Results) -> Summary | None:
     """The setting of least mean regret, among those that succeeded on every seed."""
     complete = [s for s in tuning.summary() if s.succeeded == s.seeds]
     return min(complete, key=lambda s: s.regret, default=None)
+
+
+def edges(point: dict[str, Any], grid: dict[str, list[Any]]) -> list[str]:
+    """The parameters in which the point lies at an end of three or more numbers."""
+    return [
+        name
+        for name, values in grid.items()
+        if len(values) > 2
+        and all(isinstance(value, int | float) for value in values)
+        and point[name] in (min(values), max(values))
+    ]
 
 
 def tuning_scenario(scenario: Scenario) -> Scenario:

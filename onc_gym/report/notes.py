@@ -66,4 +66,4 @@ def _settings(settings: Any) -> list[str]:
 
     if not settings or not isinstance(settings, dict):
         return []
-    return [", ".join(f"{name} {short(value)}" for name, value in settings.items())]
+    return [", ".join(f"{name} {short(v)}" for name, v in settings.items() if v is not None)]

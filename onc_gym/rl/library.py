@@ -12,12 +12,13 @@ import numpy as np
 from ..errors import InputError
 
 
-def require(who: str) -> None:
+def require(who: str = "it") -> None:
     """Refuse unless Stable-Baselines3 is installed. This does not import it."""
     if find_spec("stable_baselines3") is None:
         raise InputError(
             f'{who} needs Stable-Baselines3: run pip install ".[rl]" in a clone of onc-gym, '
-            "or pip install stable-baselines3"
+            "or pip install stable-baselines3. On Linux, install torch's CPU build first to "
+            "avoid several gigabytes of CUDA"
         )
 
 

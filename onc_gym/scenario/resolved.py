@@ -1,13 +1,16 @@
 """A scenario with its files read, its shapes checked and its bounds worked out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import hypot, isfinite
 from typing import Any
 
 import numpy as np
 
 from ..arrays import frozen, spectral_norm
+from ..costs.check import spot_check
+from ..costs.custom import UserShape
 from ..costs.model import Cost, Term
 from ..costs.tables import Piece
 from ..errors import InputError
@@ -64,21 +67,36 @@ class Scenario:
         problem = replace(self.problem, feedback=feedback)
         return replace(self, written=written, document=document, problem=problem)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         found, system = [], self.document.system
         if self.plant.settling_time > self.horizon:
+            gain = ', or stabilizer = "lqr",' if self.plant.K is None else ", or another gain K,"
             found.append(
                 f"the plant settles in about {self.plant.settling_time:,} steps, more slowly than "
                 f"the horizon of {self.horizon:,}, so the episode is all transient. A longer "
-                'horizon or sample time, or stabilizer = "lqr", may let it settle'
+                f"horizon or sample time{gain} may let it settle"
             )
         if system.sample_time and not system.chain and "continuous" not in system.model_fields_set:
             found.append(
                 "system.sample_time is given without system.continuous, so A and B are taken as "
                 "already sampled. Set continuous to true or false to say which is meant"
             )
-        return found
+        return [*found, *self._cost_faults()]
+
+    def _cost_faults(self) -> Iterator[str]:
+        """A wrong gradient would mislead the agents and the comparators alike."""
+        plant = self.plant
+        for shape, _, _ in self.cost.terms:
+            if isinstance(shape, UserShape):
+                rng = np.random.default_rng(0)
+                seen = plant.output(plant.x0 + rng.standard_normal((3, plant.n)))
+                points = np.hstack([seen, [self.input_set.sample(rng) for _ in seen]])
+                if fault := spot_check(shape, self.document.start, points):
+                    yield (
+                        f"{shape.key}.source: {fault}, so regrets cannot be trusted. "
+                        "Test it with onc_gym.check_cost"
+                    )
 
 
 def resolve(document: Document, name: str, written: Mapping[str, Any]) -> Scenario:

@@ -44,8 +44,9 @@ class Recorded(Signal):
 
     def fit(self, slot: Slot) -> Self:
         size, values = slot.size or 1, self.values
-        if size == 1 and values.size == max(values.shape, default=1):
-            values = values.reshape(-1, 1)
+        if self.scale.size == size or size == 1:  # a scale for each entry spreads one column
+            lone = values.size == max(values.shape, default=1) and values.shape != (1, size)
+            values = values.reshape(-1, 1).repeat(size, axis=1) if lone else values
         if values.ndim != 2 or values.shape[1] != size:
             flipped = values.ndim == 2 and len(values) == size
             hint = "; it looks transposed" if flipped else ""

@@ -95,6 +95,13 @@ def test_the_ensemble_beats_the_best_fixed_input_on_switching_targets():
     assert regret(load_scenario("paper-switching"), zoo.EnsembleHeb(), seeds=range(3)) < -100
 
 
+def test_the_ensemble_learns_when_the_input_is_in_far_smaller_units_than_the_state():
+    system, cost = {"A": 0.5, "B": 1e-4}, {"target": 1, "R": 1e-12}
+    scenario = load_scenario(SCALAR, system=system, inputs={"radius": 1e4}, cost=cost)
+    inputs = run_episode(scenario, zoo.EnsembleHeb(), 0).inputs
+    assert inputs[-200:].mean() == pytest.approx(5000, rel=0.03)
+
+
 def designed(agent, inputs, **changes):
     scenario = load_scenario(
         horizon=9, feedback="full", inputs=inputs, cost={"R": 0.3, "target": 1}, **changes

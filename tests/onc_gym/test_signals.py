@@ -77,3 +77,9 @@ def test_a_users_signal_is_held_to_its_shape_and_range():
         draw({"kind": "custom", "source": lambda t, rng: [1, 2]})
     with pytest.raises(InputError, match=r"at t = 5: .* is outside"):
         draw({"kind": "custom", "source": lambda t, rng: [t, 0, 0], "low": 0, "high": 4})
+
+
+def test_a_scale_spreads_a_recording_of_one_column():
+    logged = {"kind": "recorded", "values": [4, 5, 6, 7], "scale": [1, 0, 2]}
+    trial = Trial.draw(load_scenario(horizon=4, disturbance=logged), 0)
+    assert trial.w.tolist() == [[4, 0, 8], [5, 0, 10], [6, 0, 12], [7, 0, 14]]

@@ -107,6 +107,14 @@ def test_a_sweep_tunes_on_seeds_of_its_own(onc):
     assert Path("s/sensitivity.png").stat().st_size > 0
 
 
+def test_a_sweep_takes_whole_numbers_and_notices_the_end_of_its_grid(onc):
+    options = "--grid memory=2:2:1 --grid step_size=1e-6:1e-4:3 --tuning-seeds 2 --seeds 2"
+    status, output = onc("sweep", "--agent", "aga", *options.split(), "--out", "s", "--horizon", 30)
+    assert status == 0
+    assert "step_size is at an end" in output and "memory is at an end" not in output
+    assert onc("report", "s")[0] == 0
+
+
 def write_plant(name):
     table = {"system": plant_table(name), "inputs": {"radius": 1}, "cost": {"target": 0.1}}
     Path("plant.toml").write_text(tomli_w.dumps(table | {"disturbance": {"kind": "uniform"}}))

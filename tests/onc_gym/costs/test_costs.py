@@ -7,8 +7,9 @@ from problems import best, random_scenario
 from scipy.optimize import approx_fprime
 
 from onc_agents import Heb
-from onc_gym import InputError, check_cost
+from onc_gym import InputError, ScenarioWarning, check_cost
 from onc_gym.episode import run_episode
+from onc_gym.scenario import load_scenario
 from onc_gym.trial import Trial
 
 
@@ -110,3 +111,13 @@ def test_the_checker_finds_each_fault(cost, fault):
     assert check_cost(Modelled(), 3, 2) is None
     with pytest.raises(AssertionError, match=fault):
         check_cost(cost, 3, 2)
+
+
+def test_a_wrong_gradient_is_noticed_as_the_scenario_loads():
+    class Single(Plain):
+        def value(self, t, x, u):
+            return np.float32(1000 + super().value(t, x, u))
+
+    assert load_scenario(cost=Plain()).warnings == load_scenario(cost=Single()).warnings == []
+    with pytest.warns(ScenarioWarning, match="the gradient is wrong: grad_u"):
+        load_scenario(cost=WrongGradient())

@@ -155,6 +155,8 @@ def test_refuses_with_the_place(tmp_path, content, message, options):
         ("a,b,a\n1,2,3\n", {"columns": ["a"]}, "'a' could be column 1 .* or column 3"),
         (",a,b\n0,5,6\n1,7,8\n", {}, r"column 1 has no name.*columns = \[2, 3\]"),
         ("step,a\n1,5\n2,7\n", {}, "could be an index"),
+        ("Seconds,a\n0,5\n60,7\n", {}, "could be an index"),
+        ("elapsed_ms,a\n0,5\n60,7\n", {}, "could be an index"),
         ("0,1,2\n4.5,5.5,6.5\n", {}, "header that pandas writes"),
         ('"a" "b"\n"1" 5 6\n"2" 7 8\n', {"columns": ["a"]}, "row 2 has 3 columns"),
         ("date,101,102\n10:00,5,6\n11:00,7,8\n", {"columns": [2]}, "header_row = 1"),

@@ -154,3 +154,35 @@ def test_a_study_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 8e9)
     with pytest.raises(InputError, match=r"needs about [\d,.]+ GB .* 8.0 GB .* lower --horizon"):
         onc_gym.evaluate(horizon=10**9)
+
+
+NOTEBOOK = """
+class Hold:
+    def reset(self, problem, rng): pass
+    def act(self, observation): return [LEVEL, LEVEL]
+    def update(self, observation, info): pass
+"""
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_notebooks_class_follows_its_globals_and_is_left_alone(jobs):
+    cell = {"__name__": "__main__", "LEVEL": 0.0}
+    exec(NOTEBOOK, cell)
+    onc_gym.check_agent(cell["Hold"], "paper")
+    for level in (0.3, 1.0):
+        cell["LEVEL"] = level
+        agents = [cell["Hold"], cell["Hold"](), lambda x, level=level: [level, level]]
+        results = onc_gym.evaluate("paper", agents, "fixed-input", jobs=jobs, **QUICK)
+        assert results.ok
+        assert len({summary.cost for summary in results.summary()}) == 1
+    assert cell["Hold"].act.__globals__ is cell
+
+
+def test_printed_results_say_why_a_run_failed():
+    class Curious(Zero):
+        def update(self, observation, info):
+            info["cost_function"]
+
+    printed = repr(onc_gym.evaluate("paper", Curious, "fixed-input", **QUICK))
+    assert "Curious, seed 0: failed at step 1: KeyError" in printed
+    assert "--feedback full" in printed
