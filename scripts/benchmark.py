@@ -177,7 +177,7 @@ def command() -> Iterator[Row]:
 
 def jobs() -> Iterator[Row]:
     two, one = np.min(
-        [[evaluate("--seeds", 200, "--jobs", n)[0] for n in (2, 1)] for _ in range(2)], axis=0
+        [[evaluate("--seeds", 200, "--jobs", n)[0] for n in (2, 1)] for _ in range(5)], axis=0
     )
     yield faster("200 seeds with `--jobs 2`, against `--jobs 1`", two, one, "1.7x")
 

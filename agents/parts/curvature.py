@@ -47,7 +47,7 @@ class _Secants:
 
     def __init__(self, size: int, reach: float) -> None:
         self.H, self.moves, self.products = np.zeros((3, size, size))
-        self.reach, self.noise = reach, 0.0
+        self.reach, self.noise, self.felt = reach, 0.0, _Felt(size)
 
     def fit(self, points: Array, gradients: Array, total_cost: float | None, fresh: int) -> Array:
         power = float(np.sum(gradients**2)) / len(gradients)
@@ -59,14 +59,16 @@ class _Secants:
             least = gradients.T @ gradients / (2 * total_cost)
             guess = float(np.trace(least))
         moves, changes = (np.diff(rows[-fresh - 1 :], axis=0) for rows in (points, gradients))
+        felt = self.felt.projector(moves, gradients[-fresh:])
+        moves = moves @ felt
         floor = 1e-4 * np.sum(changes**2 + (guess * moves) ** 2, axis=1) + 1e-10 * power
         weighted = moves.T / self._noise(np.sum((changes - moves @ self.H) ** 2, axis=1) + floor)
         self.moves = KEEP * self.moves + weighted @ moves
         self.products = KEEP * self.products + weighted @ changes
         if moved := np.trace(self.moves):  # the mean curvature, less two standard errors
             guess = max(guess, (np.trace(self.products) - 2 * sqrt(moved)) / moved)
-        self.H = least + _positive_part(self._symmetric_fit(guess) - least)
-        return self.H
+        self.H = least + felt @ _positive_part(self._symmetric_fit(guess) - least) @ felt
+        return np.asarray(self.H)
 
     def _noise(self, errors: Array) -> Array:
         """Each step's variance: the recent level, or its own error where a target jumped."""
@@ -83,6 +85,23 @@ class _Secants:
         spread = spread.clip(0) + ridge
         pulled = axes.T @ self.products @ axes + ridge * guess * np.eye(len(axes))
         return np.asarray(axes @ ((pulled + pulled.T) / (spread[:, None] + spread)) @ axes.T)
+
+
+class _Felt:
+    """The directions that the cost depends on. Many costs ignore most of the state."""
+
+    def __init__(self, size: int) -> None:
+        self.moves, self.gradients = np.zeros((2, size, size))
+
+    def projector(self, moves: Array, gradients: Array) -> Array:
+        """Onto the span of all gradients, once the argument has moved in more directions."""
+        self.moves += moves.T @ moves
+        self.gradients += gradients.T @ gradients
+        sizes, axes = np.linalg.eigh(self.gradients)
+        span = axes[:, sizes > 1e-14 * sizes[-1]]
+        if span.shape[1] < np.linalg.matrix_rank(self.moves, rtol=1e-10, hermitian=True):
+            return np.asarray(span @ span.T)
+        return np.eye(len(axes))
 
 
 def _positive_part(matrix: Array) -> Array:

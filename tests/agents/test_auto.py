@@ -148,3 +148,10 @@ def test_a_sinusoid_is_continued_and_white_noise_is_not():
     assert_allclose(forecast_of(wave[:300], 20), wave[300:], atol=1e-2)
     noise = np.random.default_rng(0).standard_normal((300, 2))
     assert_allclose(forecast_of(noise, 3), np.tile(noise.mean(axis=0), (3, 1)))
+
+
+@pytest.mark.parametrize("seen", [[1, 0, 0], [1, -1, 0.5]])
+def test_directions_that_the_cost_ignores_get_no_curvature(seen):
+    Q, agent = 1e3 * np.outer(seen, seen), Auto()
+    run_episode(load_scenario("paper", horizon=12, cost={"Q": Q, "target": 1}), agent, 0)
+    assert_allclose(agent.H[:3, :3], 2 * Q, atol=1e-2 * Q.max())
