@@ -1,6 +1,6 @@
 """The Gymnasium environment."""
 
-from itertools import repeat
+from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
@@ -63,6 +63,9 @@ class OnlineLinearControl(gym.Env[Array, Array]):
         self._adaptive = self.scenario.adaptive
         self._block_size = max(1, min(1024, 2**18 // floats_a_step(self.scenario)))
         self._action_shape = (self.scenario.plant.m,)
+        # Looked up once: on a small plant, a step is mostly Python's overhead.
+        self._project, self._advance = self.problem.input_set.project, self.scenario.plant.advance
+        self._charge, self._feedback = self.scenario.cost.evaluate, self.problem.feedback
         self._source: Source | None = None
         self._left = 0
         self._film: Any = None
@@ -74,7 +77,8 @@ class OnlineLinearControl(gym.Env[Array, Array]):
         plant = self.scenario.plant
         self._source = Source.from_generator(self.scenario, self.np_random)
         self._left = self.scenario.horizon
-        self._rows: list[tuple[Array, ...]] = []
+        self._rows: Iterator[tuple[Array, ...]] = iter(())
+        self._row: tuple[Array, ...] | None = None  # this step's, kept if its cost raises
         self._kept: list[tuple[int, Block]] = []
         self._noise = None if plant.C is None else self._source.noise()
         self.state = plant.x0.copy()
@@ -90,31 +94,30 @@ class OnlineLinearControl(gym.Env[Array, Array]):
         if not self._left:
             when = "before reset" if self._source is None else "after the episode has ended"
             raise ResetNeeded(f"step was called {when}; call env.reset() first")
-        scenario, problem, y = self.scenario, self.problem, self._observation
-        u = problem.input_set.project(read_action(action, self._action_shape))
-        row = (self._rows or self._draw())[-1]
+        y, u = self._observation, self._project(read_action(action, self._action_shape))
+        row = self._row = self._row or next(self._rows, None) or self._draw()
         parameters = row[2:]
-        value, grad_x, grad_u = scenario.cost.evaluate(parameters, y, u)
+        value, grad_x, grad_u = self._charge(parameters, y, u)
         cost = float(value)
 
         info: dict[str, Any] = {"cost": cost, "input": u}
-        if problem.feedback != "bandit":
+        if self._feedback != "bandit":
             info["grad_x"], info["grad_u"] = grad_x, grad_u
-            if problem.feedback == "full":
-                info["cost_function"] = CostFunction(scenario.cost, parameters, len(u))
+            if self._feedback == "full":
+                info["cost_function"] = CostFunction(self.scenario.cost, parameters, len(u))
         if self._adaptive:
             self._last = u.copy(), grad_x.copy()
         if self._film is not None:
             self._film.add(y, u, cost, parameters)
 
-        self._rows.pop()
+        self._row = None
         self._left -= 1
-        self.state = scenario.plant.advance(self.state, u, row[0])
+        self.state = self._advance(self.state, u, row[0])
         self._observation = self.state if self._noise is None else self._measure()
         return self._observation.copy(), -cost, False, not self._left, info
 
-    def _draw(self) -> list[tuple[Array, ...]]:
-        """Refill the coming steps, last first."""
+    def _draw(self) -> tuple[Array, ...]:
+        """Refill the coming steps, and take the first."""
         assert self._source is not None
         if self._adaptive:
             count, block = self._source.draw(1, Past(self._observation, *self._last))
@@ -123,8 +126,8 @@ class OnlineLinearControl(gym.Env[Array, Array]):
         else:
             count, block = self._source.draw(self._block_size)
         parts = zip(block, varying(self.scenario), strict=True)
-        self._rows = list(zip(*(p[::-1] if v else repeat(p, count) for p, v in parts), strict=True))
-        return self._rows
+        self._rows = zip(*(p if v else [p] * count for p, v in parts), strict=False)
+        return next(self._rows)
 
     def _measure(self) -> Array:
         assert self._noise is not None

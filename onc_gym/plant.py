@@ -51,7 +51,9 @@ class Plant:
     def advance(self, x: Array, u: Array, w: Array) -> Array:
         """The next state, for one state or a batch."""
         A_T, B_T = self._transposed
-        following: Array = x.dot(A_T) + u.dot(B_T) + w
+        following: Array = x.dot(A_T)
+        following += u.dot(B_T)
+        following += w
         return following
 
     @cached_property

@@ -1,7 +1,8 @@
 """A cost: a sum of shapes on the observation and on the input that the plant receives."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -50,6 +51,12 @@ class Cost:
     def _unweighted(self) -> list[Shape]:
         return [t.shape.shape if isinstance(t.shape, Weighted) else t.shape for t in self.terms]
 
+    @cached_property
+    def _lone_shape(self) -> Callable[..., Valued] | None:
+        """The whole cost, if it is one term on the state."""
+        (shape, on, _), *others = self.terms
+        return shape.evaluate if on == "state" and not others else None
+
     def argument(self, on: On, x: Array, u: Array) -> Array:
         """What a term is charged on."""
         if on == "state":
@@ -58,9 +65,8 @@ class Cost:
         return received if on == "input" else np.concatenate([x, received], axis=-1)
 
     def evaluate(self, parameters: Sequence[Array], x: Array, u: Array) -> Charged:
-        shape, on, own = self.terms[0]
-        if on == "state" and len(self.terms) == 1:  # the common case, spared the bookkeeping
-            value, gradient = shape.evaluate(x, *parameters[own])
+        if lone := self._lone_shape:  # the common case, spared the bookkeeping
+            value, gradient = lone(x, *parameters)
             return value, gradient, np.zeros(u.shape)
         parts = (s.evaluate(self.argument(on, x, u), *parameters[own]) for s, on, own in self.terms)
         return self._add(parts, x, u)
