@@ -176,22 +176,29 @@ def command() -> Iterator[Row]:
 
 
 def jobs() -> Iterator[Row]:
-    two, one = np.min(
-        [[evaluate("--seeds", 200, "--jobs", n)[0] for n in (2, 1)] for _ in range(5)], axis=0
-    )
-    yield faster("200 seeds with `--jobs 2`, against `--jobs 1`", two, one, "1.7x")
+    for seeds, repeats, target in ((200, 5, "1.7x"), (1000, 2, "")):
+        times = [
+            [evaluate("--seeds", seeds, "--jobs", n)[0] for n in (2, 1)] for _ in range(repeats)
+        ]
+        two, one = np.min(times, axis=0)
+        yield faster(f"{seeds:,} seeds with `--jobs 2`, against `--jobs 1`", two, one, target)
 
 
 def growth() -> Iterator[Row]:
-    def study(agent: str, comparator: str, horizon: int) -> Callable[[], object]:
-        return lambda: onc_gym.evaluate("paper", agent, comparator, 1, horizon=horizon)
+    def studies(agent: str, comparator: str, T: int, times: int) -> Callable[[], object]:
+        """Short ones are repeated, or a best time would favour them on a busy machine."""
+        return lambda: [
+            onc_gym.evaluate("paper", agent, comparator, 1, horizon=T) for _ in range(times)
+        ]
 
     for agent, comparator, horizons in (
         ("heb", "fixed-input", (10**4, 10**5, 10**6)),
         ("aga", "dac", (10**4, 10**5, 10**6)),
         ("zero", "clairvoyant(prefixes='final')", (10**3, 10**4, 10**5)),
     ):
-        times = fastest(*(study(agent, comparator, T) for T in horizons), repeats=2)
+        repeated = (100, 10, 1)
+        works = (studies(agent, comparator, *pair) for pair in zip(horizons, repeated, strict=True))
+        times = np.divide(fastest(*works, repeats=2), repeated)
         for T, ours, before in zip(horizons[1:], times[1:], times, strict=False):
             work = f"`{agent}` and `{comparator.partition('(')[0]}` at T = {T:,}, against T / 10"
             yield longer(work, ours, before, "at most 12x")

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import frozen, spectral_norm
 from ..costs.check import spot_check
-from ..costs.custom import UserShape
 from ..costs.model import Cost, Term
 from ..costs.tables import Piece
 from ..errors import InputError
@@ -87,16 +86,15 @@ class Scenario:
     def _cost_faults(self) -> Iterator[str]:
         """A wrong gradient would mislead the agents and the comparators alike."""
         plant = self.plant
-        for shape, _, _ in self.cost.terms:
-            if isinstance(shape, UserShape):
-                rng = np.random.default_rng(0)
-                seen = plant.output(plant.x0 + rng.standard_normal((3, plant.n)))
-                points = np.hstack([seen, [self.input_set.sample(rng) for _ in seen]])
-                if fault := spot_check(shape, self.document.start, points):
-                    yield (
-                        f"{shape.key}.source: {fault}, so regrets cannot be trusted. "
-                        "Test it with onc_gym.check_cost"
-                    )
+        for shape in self.cost.user_shapes:
+            rng = np.random.default_rng(0)
+            seen = plant.output(plant.x0 + rng.standard_normal((3, plant.n)))
+            points = np.hstack([seen, [self.input_set.sample(rng) for _ in seen]])
+            if fault := spot_check(shape, self.document.start, points):
+                yield (
+                    f"{shape.key}.source: {fault}, so regrets cannot be trusted. "
+                    "Test it with onc_gym.check_cost"
+                )
 
 
 def resolve(document: Document, name: str, written: Mapping[str, Any]) -> Scenario:
