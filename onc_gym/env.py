@@ -126,7 +126,7 @@ class OnlineLinearControl(gym.Env[Array, Array]):
         else:
             count, block = self._source.draw(self._block_size)
         parts = zip(block, varying(self.scenario), strict=True)
-        self._rows = zip(*(p if v else [p] * count for p, v in parts), strict=False)
+        self._rows = zip(*(p if v else [p] * count for p, v in parts), strict=True)
         return next(self._rows)
 
     def _measure(self) -> Array:

@@ -48,7 +48,7 @@ class Variable:
         check_bytes(size, "the unpacked variable")
         element = self._unpack(_TAG_BYTES + size + 1)  # One more, to reach zlib's checksum.
         _check_matrix(element[_TAG_BYTES:], self.order)
-        loaded = loadmat(BytesIO(self.header + element))
+        loaded = loadmat(BytesIO(self.header + element), spmatrix=False)
         return next(value for key, value in loaded.items() if not key.startswith("__"))
 
     def _unpack(self, size: int) -> memoryview:

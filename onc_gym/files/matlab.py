@@ -36,7 +36,7 @@ def read_mat4(content: bytes, source: Source) -> Array:
     """One matrix of a version 4 file."""
     from scipy.io import loadmat
 
-    return _follow(loadmat(BytesIO(content)), _open_loaded, source)
+    return _follow(loadmat(BytesIO(content), spmatrix=False), _open_loaded, source)
 
 
 def read_mat5(content: bytes, source: Source) -> Array:
