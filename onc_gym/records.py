@@ -4,6 +4,8 @@ import io
 import json
 import os
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -53,6 +55,20 @@ def check_format(header: dict[str, Any], path: Path) -> None:
             f"{path} has format {header.get('format')}, and this release reads format {FORMAT}; "
             "upgrade onc-gym"
         )
+
+
+@contextmanager
+def stored_fields(path: Path) -> Iterator[dict[str, Any]]:
+    """A JSON file of ours, less its format. A failure to build on its fields counts as damage."""
+    try:
+        fields: dict[str, Any] = json.loads(path.read_bytes())
+        check_format(fields, path)
+        del fields["format"]
+        yield fields
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

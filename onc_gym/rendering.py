@@ -19,7 +19,7 @@ class Film:
     """Keeps the last steps of an episode. Nothing is drawn until a frame is asked for."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._target = scenario, _find_target(scenario)
+        self._scenario, self._target = scenario, scenario.state_target
         self._outputs = min(scenario.plant.outputs, ENTRIES)
         self._inputs = min(scenario.plant.m, ENTRIES)
         self._targets = 0 if self._target is None else self._outputs
@@ -44,14 +44,6 @@ class Film:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_canvas": None}
-
-
-def _find_target(scenario: Scenario) -> int | None:
-    """Which of the cost's parameters is the first target for the state."""
-    keys = [key for key, _ in scenario.signals[2:]]
-    on_state = (term.own for term in scenario.cost.terms if term.on == "state")
-    places = (i for own in on_state for i in range(own.start, own.stop))
-    return next((i for i in places if keys[i].endswith(".target")), None)
 
 
 def _limits(values: Array) -> Limits:

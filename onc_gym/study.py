@@ -3,10 +3,9 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from .errors import InputError
-from .records import FORMAT, check_format
+from .records import FORMAT, stored_fields
 
 FILE = "study.json"
 
@@ -64,17 +63,10 @@ class Study:
         path = folder / FILE
         if not path.is_file():
             raise InputError(f"{folder} holds no results: there is no {FILE} in it")
-        try:
-            fields: dict[str, Any] = json.loads(path.read_bytes())
-            check_format(fields, path)
-            del fields["format"]
+        with stored_fields(path) as fields:
             for side in ("agents", "comparators"):
                 fields[side] = [Entry(**entry) for entry in fields[side]]
             return cls(**fields)
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{path} is damaged: {error}") from None
 
 
 def record_path(folder: Path, name: str) -> Path:

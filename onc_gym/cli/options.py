@@ -66,7 +66,11 @@ def command_line(name: str) -> str:
     return shell(["onc", name, *(arguments[1:] if arguments[:1] == [name] else arguments)])
 
 
+def file_name(name: str) -> str:
+    """The start of a name, in characters that any file system takes."""
+    return "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
+
+
 def default_folder(name: str, fingerprint: str) -> Path:
     """A changed scenario gets a folder of its own, and an unchanged one resumes."""
-    safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
-    return Path("results", f"{safe}-{fingerprint[:8]}")
+    return Path("results", f"{file_name(name)}-{fingerprint[:8]}")

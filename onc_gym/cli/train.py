@@ -1,7 +1,6 @@
 """`onc train`."""
 
 import inspect
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,6 +32,7 @@ def train(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Train an RL agent, and save the model and its learning curve."""
+    from ..report.text import shell
     from ..rl.curve import Curve
     from ..scenario import load_scenario
     from .display import progress_bar
@@ -42,7 +42,7 @@ def train(
     for warning in loaded.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     name, learner = _learner(agent, steps, loaded)
-    stem = "".join(c if c.isalnum() or c in "-_" else "-" for c in f"{loaded.name[:60]}-{name}")
+    stem = f"{options.file_name(loaded.name)}-{options.file_name(name)}"
     model, table, picture = _files(out or Path("models", f"{stem}.zip"), force)
 
     curve = Curve(learner.steps)
@@ -65,7 +65,7 @@ def train(
     again += ["--horizon", str(horizon)] * (horizon is not None)
     again += ["--feedback", str(feedback)] * (feedback is not None)
     print(f"Model, after {taken:,} steps: {model}\nLearning curve: {picture} and {table}")
-    print(f"Evaluate it with: {shlex.join(again)}")
+    print(f"Evaluate it with: {shell(again)}")
 
 
 def _learner(text: str, steps: int | None, scenario: "Scenario") -> tuple[str, Any]:

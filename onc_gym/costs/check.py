@@ -26,10 +26,7 @@ def check_cost(
     for trial in range(200):
         t = int(rng.integers(horizon))
         a, b = scale * rng.standard_normal((2, states + inputs)) * 3 ** rng.uniform(-2, 1, (2, 1))
-
-        def f(v: Array, t: int = t) -> tuple[Any, Array]:
-            return shape.evaluate(v, np.array([t]))
-
+        f = _at_step(shape, t)
         faults = [*_gradient_faults(f, a, states, 1e-6 * scale), *_convexity_faults(f, a, b)]
         if shape.has_expression and trial < 20:
             faults += _form_faults(shape, t, a, float(f(a)[0]))
@@ -39,15 +36,16 @@ def check_cost(
 
 def spot_check(shape: UserShape, t: int, points: Array) -> str | None:
     """A plain fault at one of these points. It is lenient enough for a cost in float32."""
-
-    def f(v: Array) -> tuple[Any, Array]:
-        return shape.evaluate(v, np.array([t]))
-
+    f = _at_step(shape, t)
     for a in points:
         with suppress(InputError), np.errstate(all="ignore"):  # outside the cost's domain
             for fault in _gradient_faults(f, a, shape.outputs, 1e-3 * np.abs(a).max(), 1e-6):
                 return fault
     return None
+
+
+def _at_step(shape: UserShape, t: int) -> Function:
+    return lambda v: shape.evaluate(v, np.array([t]))
 
 
 def _gradient_faults(

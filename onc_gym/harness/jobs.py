@@ -130,8 +130,6 @@ def _sample(scenario: Scenario, episode: Episode) -> dict[str, Array]:
     steps = min(_SAMPLE_STEPS, scenario.horizon)
     trial = episode.trial()[:steps] if scenario.adaptive else Trial.draw(scenario, 0, steps)
     series = {"observations": trial.observe(episode.states[:steps]), "inputs": episode.inputs}
-    for _, on, own in scenario.cost.terms:
-        for (key, _), values in zip(scenario.signals[2:][own], trial.parameters[own], strict=True):
-            if on == "state" and key.endswith(".target"):
-                series.setdefault("targets", np.broadcast_to(values, series["observations"].shape))
+    if (place := scenario.state_target) is not None:
+        series["targets"] = np.broadcast_to(trial.parameters[place], series["observations"].shape)
     return {name: values[:steps, :_SAMPLE_ENTRIES].copy() for name, values in series.items()}

@@ -3,10 +3,8 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
-from ..errors import InputError
-from ..records import FORMAT, check_format
+from ..records import FORMAT, stored_fields
 from ..results import Results
 
 FILE = "suite.json"
@@ -37,18 +35,10 @@ class Manifest:
 
     @classmethod
     def load(cls, folder: Path) -> "Manifest":
-        path = folder / FILE
-        try:
-            fields: dict[str, Any] = json.loads(path.read_bytes())
-            check_format(fields, path)
-            del fields["format"]
+        with stored_fields(folder / FILE) as fields:
             manifest = cls(**fields)
             if not all(name.replace("-", "_").isidentifier() for name in manifest.scenarios):
                 raise ValueError("a scenario's name is not that of a subfolder")
-        except InputError:
-            raise
-        except (OSError, ValueError, TypeError, AttributeError) as error:
-            raise InputError(f"{path} is damaged: {error}") from None
         return manifest
 
 

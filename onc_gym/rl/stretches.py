@@ -1,7 +1,6 @@
 """Which episodes a policy may train on: other seeds, or steps that are not scored."""
 
 import hashlib
-from dataclasses import replace
 
 from ..errors import InputError
 from ..scenario import Scenario
@@ -18,25 +17,25 @@ def training_stretch(scenario: Scenario) -> Scenario:
     if scenario.seeded and not scenario.recorded:
         return scenario
     if _is_endless(scenario):
-        return _stretch(scenario, start + horizon, horizon)
+        return scenario.stretch(start + horizon, horizon)
     if start < FEWEST_ROWS:
         raise InputError(
             f"the scenario replays one sequence, and the {start} steps before the scored ones are "
             f"too few to train on. Set its top-level key start to {FEWEST_ROWS} or more (scoring "
             'begins at that row, so lower the horizon to fit), or use protocol="online"'
         )
-    return _stretch(scenario, 0, start)
+    return scenario.stretch(0, start)
 
 
 def opening(scenario: Scenario, steps: int) -> Scenario:
     """The first `steps` steps of the scenario's signals, or as many as are sure to exist."""
     available = steps if _is_endless(scenario) else scenario.document.start + scenario.horizon
-    return _stretch(scenario, 0, min(steps, available))
+    return scenario.stretch(0, min(steps, available))
 
 
 def shortened(scenario: Scenario, steps: int) -> Scenario:
     """The same episodes, cut to at most `steps` steps."""
-    return _stretch(scenario, scenario.document.start, min(steps, scenario.horizon))
+    return scenario.stretch(scenario.document.start, min(steps, scenario.horizon))
 
 
 def fingerprint(scenario: Scenario) -> list[str]:
@@ -49,14 +48,3 @@ def _is_endless(scenario: Scenario) -> bool:
     """Recordings end, and a user's code may hold one."""
     custom = any(isinstance(signal, Custom) for _, signal in scenario.signals)
     return not (scenario.recorded or custom or scenario.cost.user_shapes)
-
-
-def _stretch(scenario: Scenario, start: int, horizon: int) -> Scenario:
-    """Other steps of the same signals, without reading the scenario's files again."""
-    changes = {"start": start, "horizon": horizon}
-    return replace(
-        scenario,
-        written={**scenario.written, **changes},
-        document=scenario.document.model_copy(update=changes),
-        problem=replace(scenario.problem, horizon=horizon),
-    )

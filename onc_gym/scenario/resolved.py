@@ -58,12 +58,25 @@ class Scenario:
         """Whether episodes can differ from seed to seed."""
         return any(signal.seeded for _, signal in self.signals)
 
-    def with_feedback(self, feedback: Any) -> "Scenario":
-        written, document = (
-            {**self.written, "feedback": feedback},
-            self.document.but(feedback=feedback),
-        )
-        problem = replace(self.problem, feedback=feedback)
+    @property
+    def state_target(self) -> int | None:
+        """Which of the cost's parameters is the first target for the state."""
+        keys = [key for key, _ in self.signals[2:]]
+        on_state = (term.own for term in self.cost.terms if term.on == "state")
+        places = (i for own in on_state for i in range(own.start, own.stop))
+        return next((i for i in places if keys[i].endswith(".target")), None)
+
+    def with_feedback(self, feedback: str) -> "Scenario":
+        return self._but(feedback=feedback)
+
+    def stretch(self, start: int, horizon: int) -> "Scenario":
+        """Other steps of the same signals, without reading the scenario's files again."""
+        return self._but(start=start, horizon=horizon)
+
+    def _but(self, **changes: Any) -> "Scenario":
+        document = self.document.but(**changes)
+        problem = replace(self.problem, feedback=document.feedback, horizon=document.horizon)
+        written = {**self.written, **changes}
         return replace(self, written=written, document=document, problem=problem)
 
     @cached_property
